@@ -15,7 +15,7 @@ setup: $(VENV)/.installed
 
 test: $(VENV)/.installed-test
 	@$(COMPILE)
-	@if command -v npm >/dev/null; then sh tests/watch/schema/generate.sh; fi
+	@if command -v npm >/dev/null; then sh tests/deploy/schema/generate.sh; fi
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.installed-test

@@ -6,6 +6,7 @@ import time
 from collections import Counter
 
 from monitor.store import JournalReplay, Store
+from tests.service.fork_server import fork_server
 from tests.service.harness import (
     Peer,
     Receiver,
@@ -17,7 +18,6 @@ from tests.service.harness import (
     read_lines,
     tape,
 )
-from tests.service.nursery import nursery
 
 KILLS = 22
 CONFIG = """
@@ -84,7 +84,7 @@ def test_no_event_is_lost_repeated_or_changed(tmp_path, broker):
     assert kinds["session"] == 20 and kinds["jump"] > 40 and len(pages) > 10
     assert kinds["market"] and kinds["retraction"] and kinds["gap"]
 
-    with Peer(broker) as peer, Receiver() as webhook, nursery() as spawn:
+    with Peer(broker) as peer, Receiver() as webhook, fork_server() as spawn:
         run = Run(tmp_path, CONFIG.format(broker=broker.url, webhook=webhook.url), spawn=spawn)
         with run:
             run.ready()  # from here on the broker keeps a queue for it

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from connectors.files import NeedsSorting, read_trades, spill, tape
 from connectors.files.ahead import read_ahead
-from tests.files.rows import read, rows_of, write
+from tests.connectors.files.rows import read, rows_of, write
 
 T = 1_700_000_000
 

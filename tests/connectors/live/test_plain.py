@@ -13,7 +13,7 @@ from connectors.batch import CANCEL, CORRECTED, NO_ID, OFF_MARKET, id_number
 from connectors.instants import EARLIEST_NS, LATEST_NS, instant_ns
 from connectors.json_limits import MAX_MESSAGE_BYTES
 from connectors.plain import read_plain
-from tests.feeds.harness import new_intake, rows_of
+from tests.connectors.live.harness import new_intake, rows_of
 
 SECOND_NS = 1741100400 * 10**9  # 2025-03-04 15:00:00 UTC
 

@@ -9,9 +9,8 @@ from connectors.errors import InputError
 from monitor.engine import Engine, Market
 from monitor.outputs.prometheus_export import OpenMetricsExport
 from monitor.times import DAY_NS, HOUR_NS, MINUTE_NS, SECOND_NS
-from tests.support.needs import program
-from tests.watch import stack
-from tests.watch.market import (
+from tests.deploy import stack
+from tests.support.markets import (
     CLOSE_NS,
     NEXT_OPEN_NS,
     OPEN_NS,
@@ -21,6 +20,7 @@ from tests.watch.market import (
     trades,
     two_mornings,
 )
+from tests.support.needs import program
 
 
 def export(path, batches, step_ns=15 * SECOND_NS, calendar="XNYS"):

@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 from connectors.batch import NO_ID, OFF_MARKET
 from connectors.errors import InputError
 from connectors.files import streams, tape
-from tests.files.rows import ns, read, write
+from tests.connectors.files.rows import ns, read, write
 
 START = datetime(2025, 3, 14, 15, 0, tzinfo=UTC)
 TRADES = [

@@ -12,9 +12,9 @@ import pytest
 import yaml
 
 from monitor.config import load_config
+from tests.deploy.stack import DASHBOARDS, DEPLOY, shipped_broker
 from tests.support.needs import ROOT, missing, program
 from tests.support.processes import jumpmon, wait_for
-from tests.watch.stack import DASHBOARDS, DEPLOY, shipped_broker
 
 COMPOSE = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
 RULES = yaml.safe_load((DEPLOY / "prometheus/rules.yml").read_text())
@@ -25,7 +25,7 @@ ALERTS = {rule["alert"] for group in RULES["groups"] for rule in group["rules"]}
 def schema():
     path = ROOT / ".grafana_cache/dashboard.schema.json"
     if not path.exists():
-        missing("needs Grafana's schema: run `sh tests/watch/schema/generate.sh` (Node.js, npm)")
+        missing("needs Grafana's schema: run `sh tests/deploy/schema/generate.sh` (Node.js, npm)")
     return jsonschema.Draft7Validator(json.loads(path.read_text()))
 
 
@@ -50,7 +50,7 @@ def test_the_schema_refuses_a_spoilt_panel(schema, spoil):
 
 
 def test_the_schema_is_that_of_the_shipped_grafana():
-    package = json.loads((ROOT / "tests/watch/schema/package.json").read_text())
+    package = json.loads((ROOT / "tests/deploy/schema/package.json").read_text())
     version = package["dependencies"]["@grafana/schema"]
     assert COMPOSE["grafana"]["image"] == f"grafana/grafana:{version}"
 

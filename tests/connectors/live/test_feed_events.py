@@ -7,8 +7,8 @@ import pytest
 
 from monitor.engine import Engine
 from monitor.events import Gap, Jump, Retraction
-from tests.feeds.harness import running
-from tests.feeds.venue_server import binance_trade, saying, venue
+from tests.connectors.live.harness import running
+from tests.connectors.live.venue_server import binance_trade, saying, venue
 
 pytestmark = pytest.mark.usefixtures("tidy")
 

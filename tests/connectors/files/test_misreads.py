@@ -5,7 +5,7 @@ import pytest
 from connectors.conditions import condition_flags
 from connectors.errors import InputError
 from connectors.text import symbol_list
-from tests.files.rows import ns, read, write
+from tests.connectors.files.rows import ns, read, write
 
 T = ns("2024-07-01T14:30:00Z")
 SECONDS = range(T // 10**9, T // 10**9 + 30)

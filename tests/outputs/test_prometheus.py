@@ -12,8 +12,7 @@ from connectors.source import FeedHealth
 from monitor.engine import Engine, Market
 from monitor.outputs.prometheus import Metrics
 from monitor.times import DAY_NS, HOUR_NS, SECOND_NS
-from tests.support.needs import ROOT, program
-from tests.watch.market import (
+from tests.support.markets import (
     CLOSE_NS,
     OPEN_NS,
     Scrape,
@@ -26,6 +25,7 @@ from tests.watch.market import (
     session,
     trades,
 )
+from tests.support.needs import ROOT, program
 
 RAISED = "last_jump_timestamp_seconds"
 

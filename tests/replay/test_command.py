@@ -27,7 +27,7 @@ from monitor.replay.loop import play
 from monitor.replay.pacing import Pacer
 from monitor.replay.request import Request
 from monitor.store import Store
-from tests.files.rows import ns, write
+from tests.connectors.files.rows import ns, write
 from tests.support.needs import shared_file
 from tests.support.processes import JUMPMON, free_port, jumpmon, wait_for
 

@@ -17,7 +17,7 @@ from connectors.instants import EARLIEST_NS, LATEST_NS
 from connectors.plain import read_plain
 from connectors.sources import VENUES
 from connectors.venues.base import Interrupted, Refused
-from tests.feeds.harness import new_intake, rows_of
+from tests.connectors.live.harness import new_intake, rows_of
 
 MS, ISO = 1741100400000, "2025-03-04T15:00:00Z"
 MATCH = {"product_id": "X", "trade_id": "1", "price": "7", "size": "1", "time": ISO}

@@ -11,7 +11,7 @@ import pytest
 from connectors.mqtt import MqttSource
 from connectors.retry import Backoff
 from connectors.sources import SourceConfig
-from tests.feeds.harness import running, until
+from tests.connectors.live.harness import running, until
 
 pytestmark = pytest.mark.usefixtures("tidy")
 

@@ -9,8 +9,8 @@ from structlog.testing import capture_logs
 from connectors import websocket
 from connectors.batch import RESUMED
 from connectors.json_limits import MAX_MESSAGE_BYTES
-from tests.feeds.harness import running, until
-from tests.feeds.venue_server import binance_trade, saying, venue
+from tests.connectors.live.harness import running, until
+from tests.connectors.live.venue_server import binance_trade, saying, venue
 from tests.support.processes import free_port
 
 pytestmark = pytest.mark.usefixtures("tidy")

@@ -8,9 +8,9 @@ import paho.mqtt.publish
 import yaml
 
 from monitor.times import HOUR_NS, SECOND_NS
+from tests.deploy import stack
+from tests.support.markets import OPEN_NS, SYMBOLS, TOGETHER_NS, Scrape, two_mornings
 from tests.support.processes import JUMPMON, Server, free_port, wait_for
-from tests.watch import stack
-from tests.watch.market import OPEN_NS, SYMBOLS, TOGETHER_NS, Scrape, two_mornings
 
 
 def publish(port, batch):

@@ -7,8 +7,8 @@ import pytest
 from structlog.testing import capture_logs
 
 from connectors.batch import CANCEL, OFF_MARKET, RESUMED, SEQUENTIAL, SNAPSHOT
-from tests.feeds.harness import running, until
-from tests.feeds.venue_server import saying, venue
+from tests.connectors.live.harness import running, until
+from tests.connectors.live.venue_server import saying, venue
 
 pytestmark = pytest.mark.usefixtures("tidy", "keys_in_environment")
 

@@ -33,7 +33,7 @@ for line in sys.stdin:
 
 
 @contextlib.contextmanager
-def nursery():
+def fork_server():
     """A stand-in for `subprocess.Popen`, for one child at a time."""
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
     environment = os.environ | {"PYTHONPATH": str(ROOT)}

@@ -16,7 +16,7 @@ from connectors.mqtt import MqttSource
 from connectors.mqtt_client import MAX_WAITING_MESSAGES
 from connectors.retry import Backoff
 from connectors.sources import SourceConfig
-from tests.feeds.harness import running, until
+from tests.connectors.live.harness import running, until
 from tests.support.needs import ROOT, program
 from tests.support.processes import free_port, mosquitto
 

@@ -15,7 +15,7 @@ import pytest
 from connectors.batch import CORRECTED, OFF_MARKET
 from connectors.errors import InputError
 from connectors.files import ReadOptions, read_table
-from tests.files.rows import ns, read, rows_of, write
+from tests.connectors.files.rows import ns, read, rows_of, write
 from tests.support.needs import shared_file
 
 T = ns("2024-07-01T14:30:00Z")  # 1719844200, and 10:30 in New York

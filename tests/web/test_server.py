@@ -15,7 +15,7 @@ from monitor.outputs.prometheus import Metrics
 from monitor.times import DAY_NS, HOUR_NS
 from monitor.web import BlockingServer, Desk, WebServer
 from monitor.web.server import parse_listen
-from tests.watch.market import (
+from tests.support.markets import (
     CLOSE_NS,
     OPEN_NS,
     Scrape,

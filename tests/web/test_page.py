@@ -12,8 +12,7 @@ from monitor.engine import Engine, Market
 from monitor.outputs.prometheus import Metrics
 from monitor.times import HOUR_NS
 from monitor.web import Desk, WebServer
-from tests.support.needs import program
-from tests.watch.market import (
+from tests.support.markets import (
     OPEN_NS,
     first_hours,
     gap,
@@ -23,6 +22,7 @@ from tests.watch.market import (
     session,
     trades,
 )
+from tests.support.needs import program
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
 expect.set_options(timeout=60_000)

@@ -8,8 +8,8 @@ import pytest
 from connectors.batch import RESUMED, SEQUENTIAL, SNAPSHOT, id_number
 from monitor.engine import Engine
 from monitor.events import Gap, Jump
-from tests.feeds.harness import Row, running, until
-from tests.feeds.venue_server import recorded, saying, venue
+from tests.connectors.live.harness import Row, running, until
+from tests.connectors.live.venue_server import recorded, saying, venue
 
 pytestmark = pytest.mark.usefixtures("tidy")
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from connectors.errors import InputError
 
 NO_ID: Final = -1
+REPLAY_SOURCE: Final = "replay"  # the source of trades that come from files
 MAX_SYMBOL_LENGTH: Final = 64
 
 # Bits of `TradeBatch.flags`. The journal stores them, so their values are fixed.
@@ -81,7 +82,7 @@ class TradeBatch:
         size: ArrayLike | None = None,
         flags: ArrayLike | None = None,
         trade_id: ArrayLike | None = None,
-        source: str = "replay",
+        source: str = REPLAY_SOURCE,
     ) -> TradeBatch:
         """Build a batch from plain columns; `symbol` is one name, or a name for each trade.
 

@@ -29,3 +29,12 @@ def write_lines(lines: Iterable[str], stream: TextIO | None = None) -> None:
 
 def counted(count: float, noun: str) -> str:
     return f"{count:,.0f} {noun}{'' if round(count) == 1 else 's'}"
+
+
+def duration(seconds: float, *, exact: bool = False) -> str:
+    """A measured length is rounded. A setting, such as a grid's step, is `exact`."""
+    if exact:
+        return f"{seconds / 60:g} min" if seconds >= 60 and seconds % 30 == 0 else f"{seconds:g} s"
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"

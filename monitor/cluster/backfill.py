@@ -21,8 +21,9 @@ from monitor.cluster.merge import merged_engine, merged_results
 from monitor.cluster.plan import Plan, Planner
 from monitor.cluster.pools import DaskPool, LocalPool, Pool
 from monitor.cluster.task import Terms
-from monitor.engine import Engine, Market, saving
+from monitor.engine import Engine, Market
 from monitor.events import event_id
+from monitor.formats import Format
 from monitor.replay.command import introduction
 from monitor.replay.progress import load_kernel, progress_bar
 from monitor.replay.request import Request
@@ -63,6 +64,9 @@ class _Manifest(msgspec.Struct, frozen=True):
         tally = Tally(rows=self.rows, bad=self.bad)
         tally.left_out.update(self.left_out)
         return tally
+
+
+_MANIFEST_FORMAT: Final = Format("the manifest", _Manifest)
 
 
 def run_backfill(request: Request, spread: Spread) -> None:
@@ -144,9 +148,11 @@ def _fingerprint(request: Request, tape: Tape, terms: Terms) -> str:
 def _manifest(folder: Path, run: Run, tape: Tape, terms: Terms) -> _Manifest:
     path, fingerprint = folder / _MANIFEST, _fingerprint(run.request, tape, terms)
     if not path.exists():
-        write_atomically(path, [saving.pack(_read(folder, run, tape, terms, fingerprint))])
+        write_atomically(
+            path, [_MANIFEST_FORMAT.pack(_read(folder, run, tape, terms, fingerprint))]
+        )
     try:
-        manifest = saving.unpack(path.read_bytes(), _Manifest)
+        manifest = _MANIFEST_FORMAT.unpack(path.read_bytes())
     except InputError as error:
         raise InputError(f"{path}: {error}; delete the folder to start again") from error
     if manifest.fingerprint != fingerprint:

@@ -10,14 +10,15 @@ import os
 from collections import deque
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from pathlib import Path
+from typing import Final
 
 import msgspec
 
 from connectors.errors import InputError
 from monitor.cluster.plan import Plan, chain_file
 from monitor.cluster.pools import Pool
-from monitor.cluster.task import Outcome, Task, Terms
-from monitor.engine import saving
+from monitor.cluster.task import OUTCOME_FORMAT, TASK_FORMAT, Outcome, Task, Terms
+from monitor.formats import Format
 from monitor.store.disk import explained, write_atomically
 
 
@@ -30,10 +31,13 @@ class Progress(msgspec.Struct, frozen=True):
     state: list[bytes] = []
 
 
+_PROGRESS_FORMAT: Final = Format("the saved progress", Progress)
+
+
 def read_progress(folder: Path, chain: int) -> Progress:
     path = chain_file(folder, chain, "progress")
     try:
-        return saving.unpack(path.read_bytes(), Progress) if path.exists() else Progress()
+        return _PROGRESS_FORMAT.unpack(path.read_bytes()) if path.exists() else Progress()
     except InputError as error:
         raise InputError(f"{path}: {error}; delete that file to run its chain again") from error
 
@@ -60,7 +64,7 @@ class Chains:
             for future in wait(running, 5, FIRST_COMPLETED).done:
                 chain, before = running.pop(future)
                 if (outcome := pool.outcome(future)) is not None:
-                    self._keep(chain, before, saving.unpack(outcome, Outcome))
+                    self._keep(chain, before, OUTCOME_FORMAT.unpack(outcome))
                 if self._has_more(chain):
                     ready.append(chain)
 
@@ -72,7 +76,7 @@ class Chains:
         with explained(path), path.open("rb") as file:
             file.seek(before.trade_bytes)
             pieces = [file.read(size) for size in self._plan.tasks[chain][before.tasks]]
-        return saving.pack(Task(self._terms, before.state, pieces))
+        return TASK_FORMAT.pack(Task(self._terms, before.state, pieces))
 
     def _keep(self, chain: int, before: Progress, outcome: Outcome) -> None:
         path = chain_file(self._folder, chain, "results")
@@ -87,5 +91,7 @@ class Chains:
             before.result_bytes + len(outcome.results),
             outcome.state,
         )
-        write_atomically(chain_file(self._folder, chain, "progress"), [saving.pack(after)])
+        write_atomically(
+            chain_file(self._folder, chain, "progress"), [_PROGRESS_FORMAT.pack(after)]
+        )
         self._done[chain] = after.tasks

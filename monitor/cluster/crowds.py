@@ -15,8 +15,8 @@ from typing import Final
 import msgspec
 
 from monitor.engine import Market
+from monitor.engine.alerts.grouping import MarketStage
 from monitor.engine.calendars import load_calendar
-from monitor.engine.market import MarketStage
 from monitor.events import Event, Jump, Retraction
 from monitor.times import MINUTE_NS, SECOND_NS, parse_time
 

@@ -22,8 +22,9 @@ from monitor.cluster.crowds import Crowds, SavedStretch
 from monitor.cluster.forward import run_together
 from monitor.cluster.topics import WATCHED_HEADER, Topics
 from monitor.config import Config
-from monitor.engine import Engine, saving
+from monitor.engine import Engine
 from monitor.events import Event, decode_event
+from monitor.formats import Format
 from monitor.outputs.config import output_names
 from monitor.outputs.opening import open_sender
 from monitor.outputs.outbox import Outbox
@@ -48,6 +49,9 @@ class _Place(msgspec.Struct):
     sequence: int = 0  # stored events up to this one have been through `stretches`
     stretches: list[SavedStretch] = []
     watched: dict[str, dict[int, int]] = {}  # by source and partition
+
+
+_PLACE_FORMAT: Final = Format("the saved position", _Place)
 
 
 class Desk:
@@ -88,7 +92,7 @@ class Desk:
         if not self._path.exists():
             return _Place(self._topics.events, since_ns)
         try:
-            place = saving.unpack(self._path.read_bytes(), _Place)
+            place = _PLACE_FORMAT.unpack(self._path.read_bytes())
         except InputError as error:
             raise InputError(
                 f"{self._path}: {error}; without that file the desk starts anew"
@@ -161,7 +165,7 @@ class Desk:
     async def _save(self) -> None:
         await self._keeper.flush()
         self._place.sequence, self._place.stretches = self._sequence, self._crowds.export()
-        data = saving.pack(self._place)
+        data = _PLACE_FORMAT.pack(self._place)
         await self._keeper.call(lambda: write_atomically(self._path, [data]))
         self._unsaved.clear()
 

@@ -14,7 +14,7 @@ from typing import Any, Final
 
 import structlog
 
-from connectors.batch import TradeBatch
+from connectors.batch import REPLAY_SOURCE, TradeBatch
 from connectors.errors import InputError
 from connectors.files import ReadOptions, read_trades
 from connectors.kafka import MAX_MESSAGE_BYTES, Publisher
@@ -24,7 +24,6 @@ from monitor.cluster.steps import Finish, Step, encode_within
 from monitor.cluster.topics import FILES_KEY, LIVE_KEY, Topics
 from monitor.config import Config
 from monitor.engine import Engine
-from monitor.engine.roster import REPLAY_SOURCE
 from monitor.replay.summary import reading_notes, recognised, say
 from monitor.service.clock import TICK_NS, SourceClock
 from monitor.service.feeds import open_feed

@@ -9,13 +9,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
+from connectors.batch import REPLAY_SOURCE
 from monitor.cluster.chains import read_progress
 from monitor.cluster.crowds import zone_of
 from monitor.cluster.plan import Plan, chain_file
 from monitor.cluster.task import Terms, read_results
 from monitor.engine import DaySnapshot, Engine, Result, saving
-from monitor.engine.market import MarketStage
-from monitor.engine.roster import REPLAY_SOURCE
+from monitor.engine.alerts.grouping import MarketStage
 
 
 def merged_results(folder: Path, plan: Plan, terms: Terms) -> Iterator[Result]:
@@ -37,8 +37,8 @@ def merged_results(folder: Path, plan: Plan, terms: Terms) -> Iterator[Result]:
 def merged_engine(folder: Path, plan: Plan, terms: Terms) -> Engine:
     def parts() -> Iterator[bytes]:
         headers = [read_progress(folder, chain).state[0] for chain in plan.tasks]
-        feeds = [feed for x in headers for feed in saving.unpack(x, list[saving.SavedFeed])]
-        yield saving.pack([_total(feeds)])
+        feeds = [feed for x in headers for feed in saving.FEEDS_FORMAT.unpack(x)]
+        yield saving.FEEDS_FORMAT.pack([_total(feeds)])
         for chain in plan.tasks:
             yield from read_progress(folder, chain).state[1:]
 

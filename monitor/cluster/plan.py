@@ -9,11 +9,10 @@ from typing import Final
 import msgspec
 import numpy as np
 
-from connectors.batch import TradeBatch
+from connectors.batch import REPLAY_SOURCE, TradeBatch
 from monitor.cluster.dealer import Dealer
 from monitor.cluster.steps import Finish, Step, Warm, encode_steps
 from monitor.engine import saving
-from monitor.engine.roster import REPLAY_SOURCE
 from monitor.store.disk import explained, sync_path
 from monitor.store.records import Advance
 from monitor.times import DAY_NS
@@ -49,7 +48,7 @@ class Planner:
 
     def restore_symbol(self, data: bytes) -> None:
         """As the engine's, so that a state folder can warm either."""
-        symbol = saving.unpack(data, saving.SavedSymbol).story.symbol
+        symbol = saving.symbol_name(data)
         self._append(self._chain_of(symbol), [Warm(data)])
 
     def add(self, batch: TradeBatch) -> None:

@@ -13,6 +13,7 @@ import structlog
 from connectors.errors import InputError
 from connectors.kafka import MAX_MESSAGE_BYTES
 from monitor.engine import DaySnapshot, Engine, Market, saving
+from monitor.formats import Format
 
 _OFFSET: Final = "offset"
 _INDEX: Final = "index"
@@ -36,6 +37,10 @@ class State(Protocol):
 class _Item(msgspec.Struct, frozen=True, array_like=True):
     checksum: bytes
     chunks: int
+
+
+_INDEX_FORMAT: Final = Format("the saved index", dict[str, _Item])
+_OFFSET_FORMAT: Final = Format("the saved offset", tuple[int, int])  # and the index's chunks
 
 
 class Shard:
@@ -67,15 +72,17 @@ class Shard:
             self._index[name] = saved or _update(state, name, day.to_bytes(), None)
         for name, item in before.items():
             _delete(state, name, range(item.chunks))
-        self._index_chunks = _write(state, _INDEX, saving.pack(self._index), self._index_chunks)
-        state.set_bytes(_OFFSET, _MARK + saving.pack((self.offset, self._index_chunks)))
+        self._index_chunks = _write(
+            state, _INDEX, _INDEX_FORMAT.pack(self._index), self._index_chunks
+        )
+        state.set_bytes(_OFFSET, _MARK + _OFFSET_FORMAT.pack((self.offset, self._index_chunks)))
         self._saved_offset = self.offset
 
     def _load(self, state: State) -> None:
-        self._index_chunks = saving.unpack(_get(state, _OFFSET), tuple[int, int])[1]
+        self._index_chunks = _OFFSET_FORMAT.unpack(_get(state, _OFFSET))[1]
         index = _read(state, _INDEX, self._index_chunks)
-        self._index = saving.unpack(index, dict[str, _Item])
-        parts = [saving.pack([])]
+        self._index = _INDEX_FORMAT.unpack(index)
+        parts = [saving.FEEDS_FORMAT.pack([])]
         for name, item in list(self._index.items()):
             data = _read(state, name, item.chunks)
             if not data:
@@ -98,7 +105,7 @@ def _saved_offset(state: State) -> int:
     if not (data := _get(state, _OFFSET)):
         return -1
     try:
-        return saving.unpack(data, tuple[int, int])[0]
+        return _OFFSET_FORMAT.unpack(data)[0]
     except InputError as error:
         raise InputError(f"cannot go on from the changelog: {error}") from error
 

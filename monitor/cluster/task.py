@@ -9,9 +9,10 @@ from typing import BinaryIO, Final
 import msgspec
 
 from monitor.cluster.steps import apply_step, decode_steps
-from monitor.engine import DaySnapshot, Engine, Market, Result, saving
+from monitor.engine import DaySnapshot, Engine, Market, Result
 from monitor.engine.layout import CLOSE_GRACE_NS
 from monitor.events import Jump, MarketMove, decode_event, encode_event, event_time
+from monitor.formats import Format
 from monitor.times import parse_time
 from monitor.verdicts import close_day
 
@@ -35,8 +36,12 @@ class Outcome(msgspec.Struct, frozen=True):
     results: bytes  # for `read_results`
 
 
+TASK_FORMAT: Final = Format("a backfill task", Task)
+OUTCOME_FORMAT: Final = Format("the outcome of a backfill task", Outcome)
+
+
 def run_task(data: bytes) -> bytes:
-    task = saving.unpack(data, Task)
+    task = TASK_FORMAT.unpack(data)
     engine = Engine(task.terms.markets, max_symbols=task.terms.max_symbols, fold_market=False)
     if task.state:
         engine.restore_state(task.state)
@@ -44,7 +49,7 @@ def run_task(data: bytes) -> bytes:
     results = (result for step in steps for result in apply_step(engine, step))
     frames = sorted(_frames(results, task.terms.keep_days), key=lambda frame: frame[0])
     body = b"".join(_HEADER.pack(when, is_day, len(x)) + x for when, is_day, x in frames)
-    return saving.pack(Outcome(engine.export_state(), body))
+    return OUTCOME_FORMAT.pack(Outcome(engine.export_state(), body))
 
 
 def read_results(file: BinaryIO) -> Iterator[tuple[int, Result]]:

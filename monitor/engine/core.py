@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from connectors.batch import TradeBatch
 from connectors.errors import InputError
 from monitor.engine import layout, saving, views
+from monitor.engine.alerts.grouping import MarketStage
 from monitor.engine.calendars import load_calendar
 from monitor.engine.feed import Feed, Result
-from monitor.engine.market import MarketStage
 from monitor.engine.roster import Roster
 from monitor.engine.settings import DEFAULT_MAX_SYMBOLS, Market
 from monitor.engine.status import SourceCounts, SymbolStatus
@@ -135,7 +135,7 @@ class Engine:
             )
             for source, counts in self.counts().items()
         ]
-        yield saving.pack(feeds)
+        yield saving.FEEDS_FORMAT.pack(feeds)
         for source, symbol in self.symbols():
             yield self.export_symbol(source, symbol)
 
@@ -143,7 +143,7 @@ class Engine:
         """Replace the whole state. If a part is damaged, nothing changes."""
         fresh = Engine(self.markets, max_symbols=self._max_symbols, fold_market=self._fold_market)
         remaining = iter(parts)
-        for saved in saving.unpack(next(remaining, b""), list[saving.SavedFeed]):
+        for saved in saving.FEEDS_FORMAT.unpack(next(remaining, b"")):
             feed = fresh._feed(saved.source)
             feed.advanced_ns = saved.advanced_ns
             feed.stage = MarketStage.restore(saved.market_stage)

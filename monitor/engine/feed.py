@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from connectors.batch import TradeBatch
 from connectors.errors import InputError
 from monitor.engine import layout, views
+from monitor.engine.alerts.builder import Signal
+from monitor.engine.alerts.grouping import MarketStage
 from monitor.engine.calendars import load_calendar
 from monitor.engine.kernel import compile_kernel
-from monitor.engine.market import MarketStage
 from monitor.engine.roster import Roster
 from monitor.engine.snapshot import DaySnapshot
-from monitor.engine.story import Signal
 from monitor.engine.symbol import Symbol
 from monitor.events import Event
 

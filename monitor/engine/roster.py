@@ -8,15 +8,14 @@ from typing import Final
 import numpy as np
 from numpy.typing import NDArray
 
-from connectors.batch import TradeBatch
+from connectors.batch import REPLAY_SOURCE, TradeBatch
 from connectors.errors import InputError
 from monitor.engine import layout, saving
+from monitor.engine.alerts.builder import Story
 from monitor.engine.settings import Market
-from monitor.engine.story import Story
 from monitor.engine.symbol import Symbol
 from monitor.times import DAY_NS, MINUTE_NS
 
-REPLAY_SOURCE: Final = "replay"
 _ABANDONED_NS: Final = 7 * DAY_NS  # a full roster gives away the slot of a symbol silent this long
 
 
@@ -68,7 +67,7 @@ class Roster:
         return slot
 
     def restore(self, data: bytes) -> Symbol:
-        saved = saving.unpack(data, saving.SavedSymbol)
+        saved = saving.SYMBOL_FORMAT.unpack(data)
         record, story = saving.saved_record(saved), saved.story
         if story.symbol in self.slots.get(story.source, ()):
             self.remove(story.source, story.symbol)

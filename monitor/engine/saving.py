@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import zlib
-from typing import Any, Final, TypeVar
+from typing import Final
 
 import msgspec
 import numpy as np
@@ -11,14 +10,12 @@ from numpy.typing import NDArray
 
 from connectors.errors import InputError
 from monitor.engine import layout
+from monitor.engine.alerts.builder import Story
 from monitor.engine.calendars import Hours
 from monitor.engine.layout import Record
 from monitor.engine.settings import Market
-from monitor.engine.story import Story
 from monitor.engine.symbol import Symbol
-
-STATE_VERSION: Final = 1
-_T = TypeVar("_T")
+from monitor.formats import Format
 
 
 class SavedSymbol(msgspec.Struct, frozen=True):
@@ -40,21 +37,8 @@ class SavedFeed(msgspec.Struct, frozen=True):
     market_stage: bytes
 
 
-def pack(value: Any) -> bytes:
-    body = msgspec.msgpack.encode(value)
-    return STATE_VERSION.to_bytes(2) + zlib.crc32(body).to_bytes(4) + body
-
-
-def unpack(data: bytes, kind: type[_T]) -> _T:
-    version, body = int.from_bytes(data[:2]), memoryview(data)[6:]
-    if not body or zlib.crc32(body) != int.from_bytes(data[2:6]):
-        raise InputError("the saved engine state is damaged: its checksum is wrong")
-    if version != STATE_VERSION:
-        raise InputError(f"the saved engine state has format version {version}; upgrade jumpmon")
-    try:
-        return msgspec.msgpack.decode(body, type=kind)
-    except msgspec.DecodeError as error:
-        raise InputError(f"the saved engine state is damaged: {error}") from error
+SYMBOL_FORMAT: Final = Format("the saved engine state", SavedSymbol)
+FEEDS_FORMAT: Final = Format("the saved engine state", list[SavedFeed])
 
 
 def save_symbol(symbol: Symbol) -> bytes:
@@ -67,9 +51,13 @@ def save_symbol(symbol: Symbol) -> bytes:
         arrays["grid"] = arrays["grid"][: symbol.record["cell"] + 1]
     packed = {name: arrays[name].tobytes() for name in sorted(arrays)}
     history = symbol.history.tobytes()
-    return pack(
+    return SYMBOL_FORMAT.pack(
         SavedSymbol(symbol.story, symbol.market, symbol.hours, record.tobytes(), history, packed)
     )
+
+
+def symbol_name(data: bytes) -> str:
+    return SYMBOL_FORMAT.unpack(data).story.symbol
 
 
 def saved_record(saved: SavedSymbol) -> NDArray[np.uint8]:

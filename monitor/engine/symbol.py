@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.engine import layout, pattern
+from monitor.engine.alerts.builder import Story
 from monitor.engine.calendars import Calendar, Hours, load_calendar
 from monitor.engine.layout import Record
 from monitor.engine.pace import silence_limit_ns
 from monitor.engine.rules import Rules, rules_for
 from monitor.engine.settings import Market
-from monitor.engine.story import Story
 from monitor.times import MINUTE_NS
 
 _LONG_RUN_SESSIONS: Final = 2  # the memory of the volatility that importance is measured by

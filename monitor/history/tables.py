@@ -13,12 +13,11 @@ from monitor.history.sentences import shows_bursts
 from monitor.outputs.wording import (
     count_heading,
     day_volatility,
-    duration,
     number,
     p_value,
     row_noun,
 )
-from monitor.text import counted, plain
+from monitor.text import counted, duration, plain
 
 
 def alert_table(alerts: Iterable[Alert]) -> Iterator[str]:
@@ -37,7 +36,7 @@ def report_lines(report: LongSpanReport) -> Iterator[str]:
     yield (
         f"{report.symbol} ({report.source}), {report.first} to {report.last}: "
         f"{counted(report.days, 'day')}, worth {report.full_days:,.1f} full ones on a "
-        f"{duration(report.grid_seconds)} grid"
+        f"{duration(report.grid_seconds, exact=True)} grid"
     )
     yield from (f"  {sentence}" for sentence in report.sentences)
     rows = [

@@ -14,6 +14,7 @@ from monitor.events import Retraction, Session
 from monitor.outputs.sender import is_simulated
 from monitor.outputs.webhook import WebhookSender
 from monitor.store.reader import Entry
+from monitor.text import duration
 
 MAX_CHARACTERS: Final = 4000
 
@@ -32,7 +33,7 @@ class SlackSender(WebhookSender):
         event = entry.event
         marks = ["SIMULATED"] if is_simulated(event) else []
         if (late_seconds := self.late_seconds(entry)) is not None:
-            marks.append(f"delivered {_span(late_seconds)} late")
+            marks.append(f"delivered {duration(late_seconds)} late")
         if isinstance(event, Session):
             verdicts = ", ".join(f"{name} {verdict}" for name, verdict in event.verdicts.items())
             marks.append("close")
@@ -54,9 +55,3 @@ class SlackSender(WebhookSender):
 def _fit(line: str, room: int) -> str:
     text = html.escape(line, quote=False)  # or a symbol could be a link or a call to @channel
     return text if len(text) <= room else re.sub(r"&\w*$", "", text[: room - 1]) + "…"
-
-
-def _span(seconds: float) -> str:
-    if seconds < 120:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from typing import Any, Final, NamedTuple
 
 from monitor.events import Session
-from monitor.text import counted
+from monitor.text import counted, duration
 
 QUESTIONS: Final = {"jumps": "Jumps", "activity": "Jump activity", "brownian": "Brownian part"}
 _MEANINGS: Final = {
@@ -79,7 +79,7 @@ def _outcome(name: str, test: dict[str, Any]) -> Outcome:
         number(test.get("statistic")),
         number(test.get("z")),
         p_value(test.get("p_value")),
-        duration(grid) if grid else "",
+        duration(grid, exact=True) if grid else "",
         "" if test.get("statistic") is not None else sentence(test.get("reason") or "no result"),
     )
 
@@ -144,10 +144,6 @@ def p_value(value: float | None) -> str:
     if value is None:
         return ""
     return "<0.001" if value < 0.001 else f"{value:.3f}"
-
-
-def duration(seconds: float) -> str:
-    return f"{seconds / 60:g} min" if seconds >= 60 and seconds % 30 == 0 else f"{seconds:g} s"
 
 
 def sentence(text: str) -> str:

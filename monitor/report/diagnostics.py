@@ -7,8 +7,8 @@ from typing import Final
 
 import numpy as np
 
-from monitor.outputs.wording import duration
 from monitor.report.drawing import BAND, BLUE, PURPLE, QUIET, Chart, small_axes, to_svg
+from monitor.text import duration
 from monitor.verdicts.figures import ActivityPoint, DayFigures, QQPlot, SignaturePoint
 
 _SURE: Final = 0.95
@@ -35,7 +35,7 @@ def _qq(qq: QQPlot) -> Chart:
         if qq.rejects
         else "They keep to the 95% band: no sign of small jumps."
     )
-    caption = f"Moves over {duration(qq.grid_seconds)}, big jumps left out. {finding}"
+    caption = f"Moves over {duration(qq.grid_seconds, exact=True)}, big jumps left out. {finding}"
     return Chart("QQ plot", caption, to_svg(figure))
 
 
@@ -73,7 +73,7 @@ def _signature(points: Sequence[SignaturePoint]) -> Chart:
     volatility = np.array([point.volatility_bp for point in points]) / 100
     axes.plot(np.log(steps), volatility, "o-", ms=3, color=BLUE)
     named = steps[np.unique(np.linspace(0, len(steps) - 1, 4).round().astype(int))]
-    axes.set_xticks(np.log(named), [duration(step) for step in named])
+    axes.set_xticks(np.log(named), [duration(step, exact=True) for step in named])
     axes.set_ylim(0, 1.25 * volatility.max() or 1)
     axes.margins(x=0.08)
     caption = "Level is clean. A rise to the left is bid-ask bounce, and a dip is stale prices."

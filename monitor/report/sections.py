@@ -16,6 +16,7 @@ from monitor.report.drawing import Chart
 from monitor.report.survey import DayTally, Selection, Survey, SymbolTally, weight
 from monitor.report.timelines import intensity_chart, price_chart
 from monitor.store import Store
+from monitor.text import duration
 from monitor.times import format_time
 from monitor.verdicts import day_figures
 
@@ -128,7 +129,7 @@ def _quality(session: Session, day: DaySnapshot) -> list[tuple[str, str]]:
     missing_s = sum(end - start for start, end in day.holes) / 1e9
     holes = f"{len(day.holes)}, {missing_s / 60:,.1f} min" if day.holes else "none"
     rows.append(("Halts, breaks and holes", holes))
-    step = wording.duration(day.step_ns / 1e9)
+    step = duration(day.step_ns / 1e9, exact=True)
     for key, name in (("untraded_share", f"no {noun}"), ("zero_share", "no change")):
         if key in quality:
             rows.append((f"{step} steps with {name}", f"{quality[key]:.0%}"))

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import Final
 
-from monitor.engine.roster import REPLAY_SOURCE
+from connectors.batch import REPLAY_SOURCE
 from monitor.events import SEVERITIES, Event, Jump, MarketMove, Retraction, Session
 from monitor.outputs.wording import row_noun
 from monitor.store import Store

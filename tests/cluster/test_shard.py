@@ -7,7 +7,7 @@ from monitor.cluster import shard
 from monitor.cluster.crowds import Crowds
 from monitor.cluster.shard import Shard
 from monitor.engine import DaySnapshot
-from monitor.engine.market import MarketStage
+from monitor.engine.alerts.grouping import MarketStage
 from monitor.events import Jump, MarketMove
 from monitor.times import MINUTE_NS, SECOND_NS, format_time, parse_time
 from monitor.verdicts import close_day

@@ -8,6 +8,7 @@ from datetime import datetime
 from typing import Final
 from zoneinfo import ZoneInfo
 
+from monitor.text import duration
 from monitor.times import SECOND_NS
 
 _NAMED_SYMBOLS: Final = 8
@@ -34,13 +35,6 @@ def _size(return_bp: float) -> str:
     return f"{abs(return_bp):.{1 if abs(return_bp) < 100 else 0}f} bp"
 
 
-def _length(length_ns: int) -> str:
-    seconds = length_ns / SECOND_NS
-    if seconds < 120:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
-
-
 def jump(symbol: str, before: float, after: float, statistic: float, when: str) -> str:
     move = f"{'rose' if after > before else 'fell'} {_size(1e4 * math.log(after / before))}"
     prices = f"from {_price(before)} to {_price(after)}"
@@ -52,7 +46,8 @@ def retraction(symbol: str, return_bp: float, when: str, reason: str) -> str:
 
 
 def gap(symbol: str, reason: str, length_ns: int, count: int, when: str) -> str:
-    return f"{symbol} {_GAPS[reason].format(length=_length(length_ns), count=count)}, at {when}"
+    what = _GAPS[reason].format(length=duration(length_ns / SECOND_NS), count=count)
+    return f"{symbol} {what}, at {when}"
 
 
 def warmup(symbol: str, ready: bool, when: str) -> str:

@@ -7,8 +7,9 @@ from typing import Final, NamedTuple
 
 import msgspec
 
-from monitor.engine import episodes, layout, sentences
-from monitor.engine.episodes import Episode
+from monitor.engine import layout
+from monitor.engine.alerts import episodes, wording
+from monitor.engine.alerts.episodes import Episode
 from monitor.events import Event, Gap, Jump, Retraction, Severity, Warmup, event_id
 from monitor.times import format_time
 
@@ -96,7 +97,7 @@ class Story(msgspec.Struct, kw_only=True):
         del self.latest_alerts[: -layout.QUEUE_CAPACITY]
         if len(self.jumps) < _MAX_KEPT:
             self.jumps.append((time_ns, return_bp))
-        when = sentences.clock_time(time_ns, self.zone)
+        when = wording.clock_time(time_ns, self.zone)
         return Jump(
             id=jump_id,
             source=self.source,
@@ -111,9 +112,7 @@ class Story(msgspec.Struct, kw_only=True):
             severity=severity,
             episode=current.id,
             importance=importance,
-            message=sentences.jump(
-                self.symbol, signal.before, signal.after, signal.statistic, when
-            ),
+            message=wording.jump(self.symbol, signal.before, signal.after, signal.statistic, when),
         )
 
     def _retract(self, signal: Signal) -> Retraction:
@@ -125,7 +124,7 @@ class Story(msgspec.Struct, kw_only=True):
         if self.jumps[-1:] == [(alert.time_ns, alert.return_bp)]:
             self.jumps.pop()
         reason = _RETRACTION_REASONS[signal.reason]
-        when = sentences.clock_time(alert.time_ns, self.zone)
+        when = wording.clock_time(alert.time_ns, self.zone)
         return Retraction(
             id=event_id("retraction", alert.id),
             source=self.source,
@@ -134,7 +133,7 @@ class Story(msgspec.Struct, kw_only=True):
             jump=alert.id,
             reason=reason,
             severity=alert.severity,
-            message=sentences.retraction(self.symbol, alert.return_bp, when, reason),
+            message=wording.retraction(self.symbol, alert.return_bp, when, reason),
         )
 
     def _gap(self, signal: Signal) -> Gap:
@@ -143,7 +142,7 @@ class Story(msgspec.Struct, kw_only=True):
         if reason not in ("overnight", "lost_ids") and len(self.holes) < _MAX_KEPT:
             self.holes.append((signal.start_ns, signal.end_ns))
         length_ns = signal.end_ns - signal.start_ns
-        when = sentences.clock_time(signal.end_ns, self.zone)
+        when = wording.clock_time(signal.end_ns, self.zone)
         return Gap(
             id=self.new_id(f"gap {reason}", signal.end_ns),
             source=self.source,
@@ -151,17 +150,17 @@ class Story(msgspec.Struct, kw_only=True):
             start=format_time(signal.start_ns),
             end=format_time(signal.end_ns),
             reason=reason,
-            message=sentences.gap(self.symbol, reason, length_ns, signal.number, when),
+            message=wording.gap(self.symbol, reason, length_ns, signal.number, when),
         )
 
     def _warmup(self, signal: Signal) -> Warmup:
         ready = signal.kind == layout.READY
-        when = sentences.clock_time(signal.end_ns, self.zone)
+        when = wording.clock_time(signal.end_ns, self.zone)
         return Warmup(
             id=self.new_id("warmup", signal.end_ns),
             source=self.source,
             symbol=self.symbol,
             time=format_time(signal.end_ns),
             state="ready" if ready else "warming",
-            message=sentences.warmup(self.symbol, ready, when),
+            message=wording.warmup(self.symbol, ready, when),
         )

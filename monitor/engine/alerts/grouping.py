@@ -11,7 +11,7 @@ from typing import Final
 import msgspec
 
 from connectors.errors import InputError
-from monitor.engine import sentences
+from monitor.engine.alerts import wording
 from monitor.events import SEVERITIES, Event, Jump, MarketMove, Retraction, Severity, event_id
 from monitor.times import SECOND_NS, format_time, parse_time
 
@@ -144,7 +144,5 @@ def _market_move(jumps: list[Jump], due_ns: int, zone: str) -> MarketMove:
         detected=format_time(due_ns),
         symbols=tuple(sorted(largest)),
         severity=max((jump.folded or jump.severity for jump in jumps), key=SEVERITIES.index),
-        message=sentences.market(
-            by_importance, rises, sentences.clock_time(parse_time(time), zone)
-        ),
+        message=wording.market(by_importance, rises, wording.clock_time(parse_time(time), zone)),
     )

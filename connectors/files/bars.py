@@ -9,8 +9,8 @@ from typing import Final
 import numpy as np
 
 from connectors.errors import InputError
-from connectors.files.arrays import Ints
-from connectors.files.spellings import SECOND_NS
+from connectors.files.arrow_arrays import Ints
+from connectors.files.datetime_text import SECOND_NS
 
 _MINUTE_NS: Final = 60 * SECOND_NS
 _ROUND_NS: Final = 30 * _MINUTE_NS  # sessions open and close on the half hour

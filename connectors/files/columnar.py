@@ -10,9 +10,9 @@ from typing import Final
 import pyarrow as pa
 
 from connectors.errors import InputError
+from connectors.files.inputs import InputFile
 from connectors.files.layouts import by_header
 from connectors.files.options import ReadOptions
-from connectors.files.parts import Part
 from connectors.files.tables import Chunk, Table
 
 FORMATS: Final = {b"PAR1": "Parquet", b"ARROW1": "Arrow", b"\xff\xff\xff\xff": "Arrow stream"}
@@ -47,7 +47,7 @@ class MemoryTable(Table):
 
 
 class ColumnarTable(MemoryTable):
-    def __init__(self, part: Part, path: Path, file_format: str, options: ReadOptions) -> None:
+    def __init__(self, part: InputFile, path: Path, file_format: str, options: ReadOptions) -> None:
         self._part, self._path, self.format = part, path, file_format
         with self._open() as file:
             if file_format == "Parquet":

@@ -6,7 +6,7 @@ import io
 from collections.abc import Iterator
 
 from connectors.errors import InputError
-from connectors.files.streams import Stream, joined, pieces
+from connectors.files.byte_streams import Stream, joined, pieces
 
 
 def is_dbn(head: bytes) -> bool:

@@ -14,14 +14,23 @@ from numpy.typing import NDArray
 from connectors.batch import CORRECTED, NO_ID, TradeBatch, id_number
 from connectors.conditions import condition_flags, lean_mask_flags, massive_flags
 from connectors.errors import InputError
-from connectors.files.arrays import Floats, Ints, Mask, cell_text, distinct, is_text, nulls, values
+from connectors.files.arrow_arrays import (
+    Floats,
+    Ints,
+    Mask,
+    cell_text,
+    distinct,
+    is_text,
+    nulls,
+    values,
+)
+from connectors.files.datetime_text import ABSENT
 from connectors.files.numbers import MISSING, numbers
-from connectors.files.spellings import ABSENT
-from connectors.files.survey import Plan
+from connectors.files.read_plan import ReadPlan
+from connectors.files.row_counts import BAD_ROWS_SHOWN, RowCounts
 from connectors.files.symbols import INVALID, UNWANTED, SymbolTable
 from connectors.files.tables import Chunk
-from connectors.files.tally import BAD_ROWS_SHOWN, Tally
-from connectors.files.zones import WallClock, load_zone
+from connectors.files.time_zones import WallClock, load_zone
 
 SOURCE: Final = "replay"
 
@@ -32,7 +41,9 @@ _QUOTE: Final = re.compile(r"quote|(best[ _]?)?(bid|ask|offer)", re.IGNORECASE)
 class Decoder:
     """Takes a file's chunks in order."""
 
-    def __init__(self, plan: Plan, symbols: SymbolTable, tally: Tally, strict: bool) -> None:
+    def __init__(
+        self, plan: ReadPlan, symbols: SymbolTable, tally: RowCounts, strict: bool
+    ) -> None:
         self._plan, self._table = plan, plan.table
         self._symbols, self._tally, self._strict = symbols, tally, strict
         self._clock = WallClock(load_zone(plan.zone), plan.newest_first) if plan.zone else None

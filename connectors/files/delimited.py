@@ -12,12 +12,12 @@ import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
 from connectors.errors import InputError
-from connectors.files.arrays import text_array, whole
+from connectors.files.arrow_arrays import text_array, whole
+from connectors.files.byte_streams import MAX_LINE_BYTES, decode_line
 from connectors.files.columns import find_roles, listed, plain_name
+from connectors.files.inputs import InputFile
 from connectors.files.layouts import LAYOUT_NAMES, Layout, by_header, by_row, value_kinds
 from connectors.files.options import ReadOptions
-from connectors.files.parts import Part
-from connectors.files.streams import MAX_LINE_BYTES, decode_line
 from connectors.files.tables import Chunk, TextTable, arrow_copy, line_count
 
 _DELIMITERS: Final = {
@@ -37,7 +37,7 @@ _SILENT: Final = re.compile(
 
 
 class DelimitedTable(TextTable):
-    def __init__(self, part: Part, options: ReadOptions, head: bytes) -> None:
+    def __init__(self, part: InputFile, options: ReadOptions, head: bytes) -> None:
         super().__init__(part, options)
         raw = head.splitlines(keepends=True)[: _MAX_TITLE_LINES + 1]
         lines = [decode_line(line).rstrip("\r\n") for line in raw]

@@ -12,12 +12,12 @@ import pyarrow as pa
 import pyarrow.json as arrow_json
 
 from connectors.errors import InputError
-from connectors.files.arrays import cell_text, text_array, whole
+from connectors.files.arrow_arrays import cell_text, text_array, whole
+from connectors.files.byte_streams import MAX_LINE_BYTES, as_utf8, decode_line
 from connectors.files.columns import kind_of, plain_name
+from connectors.files.inputs import InputFile
 from connectors.files.layouts import by_header
 from connectors.files.options import ReadOptions
-from connectors.files.parts import Part
-from connectors.files.streams import MAX_LINE_BYTES, as_utf8, decode_line
 from connectors.files.tables import Chunk, TextTable, arrow_copy, line_count
 from connectors.text import decode_text
 
@@ -42,7 +42,7 @@ def is_json(head: bytes) -> bool:
 class JsonTable(TextTable):
     format = "JSON Lines"
 
-    def __init__(self, part: Part, options: ReadOptions, head: bytes) -> None:
+    def __init__(self, part: InputFile, options: ReadOptions, head: bytes) -> None:
         super().__init__(part, options)
         records = [x for _, x in _by_line(head.splitlines()[:200]) if isinstance(x, dict)]
         self._document = not records or re.match(rb"\s*\[[^\]\n]*(\n|$)", head) is not None

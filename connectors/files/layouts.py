@@ -13,7 +13,7 @@ from pathlib import PurePath
 from typing import Final
 
 from connectors.files.columns import plain_name
-from connectors.files.spellings import match_shape, shape_of
+from connectors.files.datetime_text import match_shape, shape_of
 
 _NEW_YORK: Final = "America/New_York"
 _OHLC: Final = "open high low close"

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from connectors.errors import InputError
-from connectors.files.arrays import Floats, Mask, distinct, is_text, nulls, values
+from connectors.files.arrow_arrays import Floats, Mask, distinct, is_text, nulls, values
 
 MISSING: Final = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\\n"})
 

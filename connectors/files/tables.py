@@ -11,11 +11,11 @@ import numpy as np
 import pyarrow as pa
 
 from connectors.errors import InputError
+from connectors.files.byte_streams import as_utf8, line_blocks
 from connectors.files.columns import Roles, check_unique, find_roles, plain_name
+from connectors.files.inputs import InputFile
 from connectors.files.layouts import Layout
 from connectors.files.options import ReadOptions
-from connectors.files.parts import Part
-from connectors.files.streams import as_utf8, line_blocks
 
 SAMPLE_BYTES: Final = 1 << 16
 
@@ -71,7 +71,7 @@ class Table(ABC):
 class TextTable(Table):
     """Lines of text. A block goes through Arrow's parser, and line by line only if that fails."""
 
-    def __init__(self, part: Part, options: ReadOptions) -> None:
+    def __init__(self, part: InputFile, options: ReadOptions) -> None:
         self.part, self.options = part, options
         self.skipped_lines = self.skipped_bytes = 0
 

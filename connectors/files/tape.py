@@ -14,21 +14,21 @@ import pyarrow as pa
 
 from connectors.batch import TradeBatch
 from connectors.errors import InputError
-from connectors.files.arrays import Ints, distinct
+from connectors.files.arrow_arrays import Ints, distinct
 from connectors.files.bars import Bars, find_bars
 from connectors.files.columnar import MemoryTable
 from connectors.files.columns import ROLES, listed, plain_name
 from connectors.files.decode import Decoder
+from connectors.files.external_sort import sorted_batches
+from connectors.files.inputs import Inputs, errors_naming
 from connectors.files.layouts import LAYOUT_NAMES
 from connectors.files.options import ReadOptions, one_of
-from connectors.files.order import NeedsSorting, Run, merged, straightened
-from connectors.files.parts import Inputs, blamed_on
-from connectors.files.spill import sorted_batches
-from connectors.files.survey import Plan, first_rows, open_table, survey
+from connectors.files.read_plan import ReadPlan, first_rows, make_plan, open_table
+from connectors.files.row_counts import RowCounts
 from connectors.files.symbols import SymbolTable
 from connectors.files.tables import Table
-from connectors.files.tally import Tally
-from connectors.files.zones import load_zone
+from connectors.files.time_order import NeedsSorting, SortedRun, locally_sorted, merged
+from connectors.files.time_zones import load_zone
 
 BLOCK_BYTES = 8 << 20
 
@@ -53,10 +53,10 @@ class Tape:
 
     def __init__(self, options: ReadOptions, inputs: Inputs) -> None:
         self.options, self.inputs = options, inputs
-        self.plans: list[Plan] = []
+        self.plans: list[ReadPlan] = []
         self.empty_files: list[str] = []
         self.bars: Bars | None = None
-        self.tally = Tally()
+        self.tally = RowCounts()
         self.twins: list[tuple[str, str]] = []  # files that begin with the same rows
         self._symbols = SymbolTable()
         self._cancelled = False
@@ -102,7 +102,7 @@ class Tape:
             raise NeedsSorting
         starts = self._first_ns if len(self.plans) > 1 else [0]
         runs = [
-            Run(start, straightened(self._read(plan), start))
+            SortedRun(start, locally_sorted(self._read(plan), start))
             for plan, start in zip(self.plans, starts, strict=True)
         ]
         yield from self._finished(merged(runs, _MAX_OPEN_FILES))
@@ -116,12 +116,12 @@ class Tape:
         if table is None or sample is None:
             self.empty_files.append(label)
             return
-        plan = survey(label, table, sample, self.options)
+        plan = make_plan(label, table, sample, self.options)
         if self.plans and plan.kind != self.kind:
             raise InputError(
                 f"it holds {plan.kind}, and {self.plans[0].label} {self.kind}: replay them apart"
             )
-        batch = Decoder(plan, SymbolTable(), Tally(), strict=False).decode(sample)
+        batch = Decoder(plan, SymbolTable(), RowCounts(), strict=False).decode(sample)
         self.plans.append(plan)
         self._first_ns.append(0 if batch is None else int(batch.time_ns.min()))
         if table.layout.venue and "suffix" in sample.columns:
@@ -159,16 +159,19 @@ class Tape:
 
     def _restart(self) -> None:
         options = self.options
-        self.tally, self._cancelled = Tally(), False
+        self.tally, self._cancelled = RowCounts(), False
         self._symbols = SymbolTable([*options.symbols, *filter(None, [options.symbol])])
         for part in self.inputs.parts:
             part.read_bytes = 0
 
-    def _read(self, plan: Plan) -> Iterator[TradeBatch]:
+    def _read(self, plan: ReadPlan) -> Iterator[TradeBatch]:
         decoder = Decoder(plan, self._symbols, self.tally, self.options.strict)
         block_bytes = max(BLOCK_BYTES // len(self.plans), BLOCK_BYTES // 8)
         last_ns = 0
-        with blamed_on(plan.label), closing(plan.table.chunks(plan.types, block_bytes)) as chunks:
+        with (
+            errors_naming(plan.label),
+            closing(plan.table.chunks(plan.types, block_bytes)) as chunks,
+        ):
             for chunk in chunks:
                 if self._cancelled:
                     raise CancelledError
@@ -223,7 +226,7 @@ def read_trades(
     tape = Tape(options, Inputs([paths] if isinstance(paths, str | Path) else paths))
     try:
         for part in tape.inputs.parts:
-            with blamed_on(part.label):
+            with errors_naming(part.label):
                 tape.add(part.label, open_table(part, options, tape.inputs))
         return tape.settle()
     except BaseException:

@@ -14,8 +14,8 @@ import msgspec
 from connectors.batch import TradeBatch
 from connectors.errors import InputError, OperationalError
 from connectors.files import NeedsSorting, Tape, read_trades
-from connectors.files.ahead import read_ahead
-from connectors.files.tally import Tally
+from connectors.files.prefetch import prefetch
+from connectors.files.row_counts import RowCounts
 from monitor.cluster.chains import Chains
 from monitor.cluster.merge import merged_engine, merged_results
 from monitor.cluster.plan import Plan, Planner
@@ -60,8 +60,8 @@ class _Manifest(msgspec.Struct, frozen=True):
     left_out: dict[str, int]
     warming: Warming | None
 
-    def tally(self) -> Tally:
-        tally = Tally(rows=self.rows, bad=self.bad)
+    def tally(self) -> RowCounts:
+        tally = RowCounts(rows=self.rows, bad=self.bad)
         tally.left_out.update(self.left_out)
         return tally
 
@@ -182,7 +182,7 @@ def _split(
     _remove_chains(folder)
     planner = Planner(folder)
     with ExitStack() as stack:
-        batches: Iterable[TradeBatch] = stack.enter_context(read_ahead(source, _BATCHES_AHEAD))
+        batches: Iterable[TradeBatch] = stack.enter_context(prefetch(source, _BATCHES_AHEAD))
         stack.callback(tape.cancel)
         stack.enter_context(progress_bar(label, tape.progress))
         if run.state:

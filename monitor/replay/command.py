@@ -16,7 +16,7 @@ from typing import Final
 from connectors.batch import TradeBatch
 from connectors.errors import InputError
 from connectors.files import NeedsSorting, Tape, read_trades
-from connectors.files.ahead import read_ahead
+from connectors.files.prefetch import prefetch
 from monitor.engine import Engine, Market
 from monitor.replay.loop import play
 from monitor.replay.progress import load_kernel, progress_bar
@@ -66,7 +66,7 @@ def _play(
 ) -> None:
     request = run.request
     with ExitStack() as stack:
-        batches: Iterable[TradeBatch] = stack.enter_context(read_ahead(source, _BATCHES_AHEAD))
+        batches: Iterable[TradeBatch] = stack.enter_context(prefetch(source, _BATCHES_AHEAD))
         stack.callback(tape.cancel)
         with progress_bar(label, tape.progress, shown=not request.speed):
             engine = Engine(markets, max_symbols=request.max_symbols)

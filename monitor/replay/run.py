@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
-from connectors.files.tally import Tally
+from connectors.files.row_counts import RowCounts
 from monitor.engine import DaySnapshot, Engine, Market, Result
 from monitor.replay.held import HeldResults
 from monitor.replay.request import Request
@@ -48,7 +48,7 @@ class Run:
                 self._sinks.announce([result])
                 self._sinks.send([result])
 
-    def deliver(self, engine: Engine, tally: Tally | None, notes: Iterable[str] = ()) -> None:
+    def deliver(self, engine: Engine, tally: RowCounts | None, notes: Iterable[str] = ()) -> None:
         """The state comes first and the network last, so that a failure costs the least."""
         notes = [*notes, *doubts(engine)]
         if self.state:

@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import UTC
 
 from connectors.files import Tape
-from connectors.files.survey import Plan
-from connectors.files.tally import Tally
-from connectors.files.zones import load_zone
+from connectors.files.read_plan import ReadPlan
+from connectors.files.row_counts import RowCounts
+from connectors.files.time_zones import load_zone
 from monitor.engine import Engine, Market
 from monitor.events import SEVERITIES
 from monitor.text import counted, write_lines
@@ -39,7 +39,7 @@ def recognised(tape: Tape) -> str:
     return f"read {where}: {'; '.join(parts)}"
 
 
-def _layout(plan: Plan) -> str:
+def _layout(plan: ReadPlan) -> str:
     table = plan.table
     kind = "quotes, by their midpoint" if plan.kind == "quotes" else plan.kind
     name = "plain" if table.layout.name == plan.kind else table.layout.name
@@ -49,7 +49,7 @@ def _layout(plan: Plan) -> str:
     return f"{name} {kind} ({', '.join(forms)})"
 
 
-def _zone(plan: Plan) -> str:
+def _zone(plan: ReadPlan) -> str:
     if plan.states_zone and not plan.overrides_utc:
         return "UTC" if plan.claims_utc else "their stated offsets"
     return str(plan.zone)
@@ -108,7 +108,7 @@ def reading_notes(tape: Tape) -> Iterator[str]:
         yield f"note: passed over {_some(tape.inputs.passed_over)}"
 
 
-def _keeps_utc(plan: Plan, timezone: str) -> bool:
+def _keeps_utc(plan: ReadPlan, timezone: str) -> bool:
     return plan.table.layout.true_utc and plan.claims_utc and load_zone(timezone) is not UTC
 
 
@@ -157,7 +157,7 @@ def doubts(engine: Engine) -> Iterator[str]:
             yield f"warning: {rejected[reason]:,} of {received:,} rows {advice}"
 
 
-def totals(engine: Engine, tally: Tally | None, events: Mapping[str, int]) -> str:
+def totals(engine: Engine, tally: RowCounts | None, events: Mapping[str, int]) -> str:
     received, rejected = rejections(engine)
     rows = [f"{received - rejected.total():,} accepted"]
     if rejected:

@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 
 from connectors.batch import NO_ID, OFF_MARKET
 from connectors.errors import InputError
-from connectors.files import streams, tape
+from connectors.files import byte_streams, tape
 from tests.connectors.files.rows import ns, read, write
 
 START = datetime(2025, 3, 14, 15, 0, tzinfo=UTC)
@@ -268,14 +268,14 @@ def test_an_endless_line_is_refused(tmp_path, start):
 
 @pytest.mark.parametrize("packer", ["gzip", "zip"])
 def test_an_archive_that_grows_too_much_is_refused(tmp_path, monkeypatch, packer):
-    monkeypatch.setattr(streams, "EXPANSION_GRACE_BYTES", 1 << 20)
+    monkeypatch.setattr(byte_streams, "EXPANSION_GRACE_BYTES", 1 << 20)
     data = (CLEAN + "9" * 500_000 + "\n").encode() * 10
     with pytest.raises(InputError, match="grows over 250 times"):
         read(write(tmp_path, "t", PACKERS[packer](data)))
 
 
 def test_a_pipe_that_never_ends_its_line_is_refused(monkeypatch):
-    endless = streams.joined(itertools.repeat(b"9" * 65536))
+    endless = byte_streams.joined(itertools.repeat(b"9" * 65536))
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(endless))
     with pytest.raises(InputError, match="longer than"):
         read("-")

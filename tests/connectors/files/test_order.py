@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from connectors.files import NeedsSorting, read_trades, spill, tape
-from connectors.files.ahead import read_ahead
+from connectors.files import NeedsSorting, external_sort, read_trades, tape
+from connectors.files.prefetch import prefetch
 from tests.connectors.files.rows import read, rows_of, write
 
 T = 1_700_000_000
@@ -34,7 +34,11 @@ def test_both_ways_equal_a_stable_sort(tmp_path_factory, files, run_rows):
         path, rows = file_of(folder, f"F{number}", stamps)
         expected += rows[::-1] if read_trades(path).plans[0].newest_first else rows
     expected.sort(key=lambda row: row[0])
-    with small_blocks(), patch.object(spill, "RUN_ROWS", run_rows), read_trades(folder) as found:
+    with (
+        small_blocks(),
+        patch.object(external_sort, "RUN_ROWS", run_rows),
+        read_trades(folder) as found,
+    ):
         assert rows_of(found) == expected
         with suppress(NeedsSorting):
             assert rows_of(found.stream()) == expected
@@ -63,7 +67,7 @@ def test_late_disorder_is_noticed(tmp_path):
 
 def test_newest_first_turns_equal_stamps_too(tmp_path):
     path, rows = file_of(tmp_path, "A", [second // 3 for second in range(300, 0, -1)])
-    with small_blocks(), patch.object(spill, "RUN_ROWS", 70):
+    with small_blocks(), patch.object(external_sort, "RUN_ROWS", 70):
         assert read(path).rows == rows[::-1]
 
 
@@ -103,8 +107,8 @@ def test_reading_ahead_passes_errors_on_and_can_be_left():
         finally:
             closed.append(count)
 
-    with read_ahead(numbers(3), 2) as items, pytest.raises(ValueError, match="broken"):
+    with prefetch(numbers(3), 2) as items, pytest.raises(ValueError, match="broken"):
         list(items)
-    with read_ahead(numbers(10**9), 2) as items:
+    with prefetch(numbers(10**9), 2) as items:
         assert next(items) == 0
     assert closed == [3, 10**9]

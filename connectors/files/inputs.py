@@ -14,7 +14,7 @@ from typing import IO, Final
 
 from connectors.errors import InputError
 from connectors.files import dbn
-from connectors.files.streams import Stream, check_line_length, expanded, pieces, unpacked
+from connectors.files.byte_streams import Stream, check_line_length, expanded, pieces, unpacked
 
 MAX_ZIP_MEMBERS: Final = 20_000
 STANDARD_INPUT: Final = "stdin"
@@ -31,7 +31,7 @@ _COMPANION: Final = re.compile(
 
 
 @dataclass
-class Part:
+class InputFile:
     """One file of rows, which can be read any number of times."""
 
     name: str  # as the user knows it
@@ -75,7 +75,7 @@ class Inputs:
     def __init__(self, paths: Iterable[str | Path]) -> None:
         self._folder: tempfile.TemporaryDirectory[str] | None = None
         self._seen: set[Path] = set()
-        self.parts: list[Part] = []
+        self.parts: list[InputFile] = []
         self.passed_over: list[str] = []
         try:
             for path in paths:
@@ -126,16 +126,16 @@ class Inputs:
     def _add_file(self, name: str, path: Path) -> None:
         with path.open("rb") as file:
             if file.read(4) not in (b"PK\x03\x04", b"PK\x05\x06"):
-                self.parts.append(Part(name, path, path.stat().st_size))
+                self.parts.append(InputFile(name, path, path.stat().st_size))
                 return
-            with blamed_on(name), _open_zip(file) as archive:
+            with errors_naming(name), _open_zip(file) as archive:
                 sizes = {x.filename: x.compress_size for x in archive.infolist() if not x.is_dir()}
         if "[Content_Types].xml" in sizes or "mimetype" in sizes:
             raise InputError(f"{name} is a workbook: save the sheet as CSV")
         if len(sizes) > MAX_ZIP_MEMBERS:
             raise InputError(f"{name} holds over {MAX_ZIP_MEMBERS:,} files, which is the limit")
         members = self._data_among(sorted(sizes), name)
-        self.parts += [Part(name, path, sizes[member], member) for member in members]
+        self.parts += [InputFile(name, path, sizes[member], member) for member in members]
 
     def _data_among(self, names: list[str], container: str) -> list[str]:
         self.passed_over += [PurePosixPath(name).name for name in names if _COMPANION.search(name)]
@@ -145,7 +145,7 @@ class Inputs:
 
 
 @contextmanager
-def blamed_on(label: str) -> Iterator[None]:
+def errors_naming(label: str) -> Iterator[None]:
     """Puts a file's name before the message of any input error."""
     try:
         yield

@@ -12,7 +12,7 @@ Item = TypeVar("Item")
 
 
 @contextmanager
-def read_ahead(items: Generator[Item, None, None], depth: int) -> Iterator[Iterator[Item]]:
+def prefetch(items: Generator[Item, None, None], depth: int) -> Iterator[Iterator[Item]]:
     """Starts at once, and keeps at most `depth` items waiting. Errors reach the reader."""
     waiting: queue.Queue[tuple[Item] | BaseException | None] = queue.Queue(depth)
     stopped = threading.Event()
@@ -35,7 +35,7 @@ def read_ahead(items: Generator[Item, None, None], depth: int) -> Iterator[Itera
                 raise entry
             yield entry[0]
 
-    thread = threading.Thread(target=produce, name="read-ahead", daemon=True)
+    thread = threading.Thread(target=produce, name="prefetch", daemon=True)
     thread.start()
     try:
         yield consume()

@@ -16,7 +16,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from connectors.files.arrays import Ints, Mask, nulls, text_bytes, text_from_bytes, values
+from connectors.files.arrow_arrays import Ints, Mask, nulls, text_bytes, text_from_bytes, values
 
 SECOND_NS: Final = 1_000_000_000
 DAY_NS: Final = 86_400 * SECOND_NS
@@ -49,7 +49,7 @@ _LONGEST: Final = 80
 
 
 @dataclass(frozen=True)
-class Spelled:
+class ParsedText:
     """What each row's text states. ABSENT marks a part that it leaves out."""
 
     day_ns: Ints
@@ -124,7 +124,9 @@ def zone_mark(text: str, clock_only: bool = False) -> str | None:
     return parts["place"].upper()
 
 
-def read_spelled(array: pa.Array, date_order: str | None, clock_only: bool = False) -> Spelled:
+def parse_datetimes(
+    array: pa.Array, date_order: str | None, clock_only: bool = False
+) -> ParsedText:
     day_ns, clock_ns, offset_ns = (np.full(len(array), ABSENT) for _ in range(3))
     valid = np.zeros(len(array), bool)
     for shape in shapes(array):
@@ -139,7 +141,7 @@ def read_spelled(array: pa.Array, date_order: str | None, clock_only: bool = Fal
             offset_ns[shape.rows], near = _offsets(shape, match)
             good &= possible & near
         valid[shape.rows] = good
-    return Spelled(day_ns, clock_ns, offset_ns, valid & ~nulls(array))
+    return ParsedText(day_ns, clock_ns, offset_ns, valid & ~nulls(array))
 
 
 def _days(shape: Shape, match: re.Match[str], order: str | None) -> tuple[Ints, Mask]:

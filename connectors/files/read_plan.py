@@ -14,27 +14,27 @@ import numpy as np
 import pyarrow as pa
 
 from connectors.errors import InputError
-from connectors.files.arrays import cell_text, is_text, text_array
+from connectors.files.arrow_arrays import cell_text, is_text, text_array
+from connectors.files.byte_streams import MAX_LINE_BYTES, as_utf8, line_blocks
 from connectors.files.columnar import FORMATS, ColumnarTable
 from connectors.files.columns import NUMBER_ROLES, kind_of, zone_in_name
+from connectors.files.datetime_text import ABSENT, SECOND_NS, parse_datetimes, zone_mark
 from connectors.files.delimited import DelimitedTable
+from connectors.files.file_names import date_in_name, symbol_in_name
+from connectors.files.inputs import InputFile, Inputs
 from connectors.files.jsonlines import JsonTable, is_json
 from connectors.files.layouts import value_kinds
-from connectors.files.names import date_in_name, symbol_in_name
 from connectors.files.numbers import decimal_mark, numbers, parse_number
 from connectors.files.options import ReadOptions
-from connectors.files.parts import Inputs, Part
-from connectors.files.spellings import ABSENT, SECOND_NS, read_spelled, zone_mark
-from connectors.files.stamps import (
+from connectors.files.tables import SAMPLE_BYTES, Chunk, Table
+from connectors.files.time_zones import contradicts, load_zone
+from connectors.files.timestamps import (
     StampFormat,
     epoch_unit,
     find_date_order,
     is_packed_date,
     needs_date_order,
 )
-from connectors.files.streams import MAX_LINE_BYTES, as_utf8, line_blocks
-from connectors.files.tables import SAMPLE_BYTES, Chunk, Table
-from connectors.files.zones import contradicts, load_zone
 
 _EXAMPLES: Final = 101
 _TELLING_ROWS: Final = 20
@@ -47,7 +47,7 @@ _REFUSED: Final = {
 
 
 @dataclass
-class Plan:
+class ReadPlan:
     """How one file is read."""
 
     label: str
@@ -70,7 +70,7 @@ class Plan:
         return kind_of(self.table.roles)
 
 
-def open_table(part: Part, options: ReadOptions, inputs: Inputs) -> Table | None:
+def open_table(part: InputFile, options: ReadOptions, inputs: Inputs) -> Table | None:
     """None for an empty file."""
     with part.open() as stream:
         start = stream.peek(512)
@@ -112,9 +112,9 @@ def first_rows(table: Table) -> Chunk | None:
     return None
 
 
-def survey(label: str, table: Table, sample: Chunk, options: ReadOptions) -> Plan:
+def make_plan(label: str, table: Table, sample: Chunk, options: ReadOptions) -> ReadPlan:
     columns = sample.columns
-    plan = Plan(label, table, *_stamp_format(label, table, sample, options))
+    plan = ReadPlan(label, table, *_stamp_format(label, table, sample, options))
     _settle_zone(plan, sample, options)
     texts = {
         x: columns[x].to_pylist() for x in NUMBER_ROLES if x in columns and is_text(columns[x])
@@ -259,7 +259,7 @@ def _dated(
     date = options.date or date_in_name(label, table.layout)
     if date is None:
         raise InputError("its times have no date, and nor has its name: add --date YYYY-MM-DD")
-    day = read_spelled(text_array([date]), options.date_order)
+    day = parse_datetimes(text_array([date]), options.date_order)
     if not day.valid[0] or day.day_ns[0] == ABSENT:
         raise InputError(f"{date!r} is not a date: add --date YYYY-MM-DD")
     return replace(clock, time_of_day=True, day_ns=int(day.day_ns[0]))
@@ -276,7 +276,7 @@ def _date_order(table: Table, role: str, example: str, options: ReadOptions) -> 
     return find_date_order(columns(), example)
 
 
-def _settle_zone(plan: Plan, sample: Chunk, options: ReadOptions) -> None:
+def _settle_zone(plan: ReadPlan, sample: Chunk, options: ReadOptions) -> None:
     table = plan.table
     stamps = plan.stamps.read(sample.columns["time"], sample.columns.get("date"))
     offsets = np.broadcast_to(stamps.offset_ns, stamps.valid.shape)[stamps.valid]
@@ -303,14 +303,14 @@ def _settle_zone(plan: Plan, sample: Chunk, options: ReadOptions) -> None:
     )
 
 
-def _foreign_mark(plan: Plan, time: pa.Array) -> str | None:
+def _foreign_mark(plan: ReadPlan, time: pa.Array) -> str | None:
     if plan.zone is None or not is_text(time):
         return None
     marks = (zone_mark(text, plan.stamps.time_of_day) for text in _examples(time))
     return next((mark for mark in marks if mark and contradicts(mark, plan.zone)), None)
 
 
-def _quick_type(role: str, column: pa.Array, plan: Plan) -> pa.DataType:
+def _quick_type(role: str, column: pa.Array, plan: ReadPlan) -> pa.DataType:
     """The type as which Arrow's own parser can read most of this column."""
     if role not in ("time", "date", "id", *NUMBER_ROLES):
         return pa.dictionary(pa.int32(), pa.string())

@@ -11,7 +11,7 @@ import numpy as np
 
 from connectors.batch import TradeBatch
 from connectors.errors import OperationalError
-from connectors.files.order import Run, concatenated, in_order, merged
+from connectors.files.time_order import SortedRun, concatenated, in_order, merged
 
 RUN_ROWS: Final = 1 << 20
 
@@ -22,7 +22,7 @@ _COLUMNS: Final = ("time_ns", "symbol", "price", "size", "flags", "trade_id", "b
 def sorted_batches(files: Iterable[tuple[Iterator[TradeBatch], bool]]) -> Iterator[TradeBatch]:
     """Takes each file's batches, and whether it lists the newest first: its ties then turn too."""
     with tempfile.TemporaryFile(prefix="jumpmon-") as file:
-        runs: list[Run] = []
+        runs: list[SortedRun] = []
         pending: list[TradeBatch] = []
 
         def piece_rows() -> int:
@@ -53,7 +53,7 @@ def sorted_batches(files: Iterable[tuple[Iterator[TradeBatch], bool]]) -> Iterat
             yield in_order(concatenated(pending))
 
 
-def _write_run(file: IO[bytes], batch: TradeBatch, piece_rows: Callable[[], int]) -> Run:
+def _write_run(file: IO[bytes], batch: TradeBatch, piece_rows: Callable[[], int]) -> SortedRun:
     places: list[tuple[str, int, np.dtype[Any]]] = []
     try:
         for name in _COLUMNS:
@@ -67,7 +67,7 @@ def _write_run(file: IO[bytes], batch: TradeBatch, piece_rows: Callable[[], int]
             "set TMPDIR to a larger disk"
         ) from error
     empty = batch.take(np.zeros(0, np.intp))
-    return Run(int(batch.time_ns[0]), _read_run(file, empty, places, len(batch), piece_rows))
+    return SortedRun(int(batch.time_ns[0]), _read_run(file, empty, places, len(batch), piece_rows))
 
 
 def _read_run(

@@ -11,18 +11,18 @@ import numpy as np
 import pyarrow as pa
 
 from connectors.errors import InputError
-from connectors.files.arrays import Ints, Mask, distinct, is_text, nulls, text_array, values
-from connectors.files.options import DATE_ORDERS
-from connectors.files.spellings import (
+from connectors.files.arrow_arrays import Ints, Mask, distinct, is_text, nulls, text_array, values
+from connectors.files.datetime_text import (
     ABSENT,
     DAY_NS,
     LAST_YEAR,
     SECOND_NS,
     match_shape,
-    read_spelled,
+    parse_datetimes,
     shape_of,
     shapes,
 )
+from connectors.files.options import DATE_ORDERS
 
 UNITS_NS: Final = {"s": SECOND_NS, "ms": 1_000_000, "us": 1000, "ns": 1}
 
@@ -67,7 +67,7 @@ class StampFormat:
         if self.date_order == "excel":
             serial = StampFormat("excel").read(texts)
             return serial.time_ns, serial.valid
-        days = read_spelled(texts, self.date_order)
+        days = parse_datetimes(texts, self.date_order)
         return days.day_ns, days.valid & (days.day_ns != ABSENT)
 
     def _read_time(self, time: pa.Array) -> Stamps:
@@ -81,7 +81,7 @@ class StampFormat:
         if self.unit == "hhmmss" and not is_text(time):
             time = text_array([f"{number or 0:06}" for number in time.to_pylist()])
         text = time if is_text(time) else time.cast(pa.string())
-        found = read_spelled(text, self.date_order, self.time_of_day)
+        found = parse_datetimes(text, self.date_order, self.time_of_day)
         time_ns = np.maximum(found.day_ns, 0) + np.maximum(found.clock_ns, 0)
         time_ns -= np.where(found.offset_ns == ABSENT, 0, found.offset_ns)
         dated = self.time_of_day | (found.day_ns != ABSENT)
@@ -168,7 +168,7 @@ def find_date_order(columns: Iterable[pa.Array], example: str) -> str:
     best = list(DATE_ORDERS)
     for column in columns:
         text = column if is_text(column) else column.cast(pa.string())
-        days = {order: read_spelled(text, order) for order in DATE_ORDERS}
+        days = {order: parse_datetimes(text, order) for order in DATE_ORDERS}
         for order, found in days.items():
             counts[order] += int(found.valid.sum())
             for other in DATE_ORDERS:

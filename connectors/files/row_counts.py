@@ -10,7 +10,7 @@ BAD_ROWS_SHOWN: Final = 5
 
 
 @dataclass
-class Tally:
+class RowCounts:
     """`rows` = `trades` + `bad` + the sum of `left_out`. Blank lines and headers are no rows."""
 
     rows: int = 0

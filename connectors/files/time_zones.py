@@ -12,8 +12,8 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 
 from connectors.errors import InputError
-from connectors.files.arrays import Ints, Mask
-from connectors.files.spellings import SECOND_NS
+from connectors.files.arrow_arrays import Ints, Mask
+from connectors.files.datetime_text import SECOND_NS
 
 _SLOT_NS: Final = 900 * SECOND_NS  # clocks change on a quarter of an hour
 _JITTER_NS: Final = 60 * SECOND_NS  # a smaller step back is a late row, not the clocks changing

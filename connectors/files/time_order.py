@@ -18,7 +18,7 @@ class NeedsSorting(Exception):
 
 
 @dataclass
-class Run:
+class SortedRun:
     """Non-empty batches in time order, not started until the merge reaches `first_ns`."""
 
     first_ns: int
@@ -49,7 +49,7 @@ def in_order(batch: TradeBatch) -> TradeBatch:
     return batch.take(np.argsort(batch.time_ns, kind="stable"))
 
 
-def straightened(batches: Iterable[TradeBatch], first_ns: int) -> Iterator[TradeBatch]:
+def locally_sorted(batches: Iterable[TradeBatch], first_ns: int) -> Iterator[TradeBatch]:
     """Mends disorder that reaches back no further than the batch before, by holding that one."""
     held, sent_ns = None, first_ns
     for batch in map(in_order, batches):
@@ -69,7 +69,7 @@ def straightened(batches: Iterable[TradeBatch], first_ns: int) -> Iterator[Trade
         yield held
 
 
-def merged(runs: Sequence[Run], max_open: int | None = None) -> Iterator[TradeBatch]:
+def merged(runs: Sequence[SortedRun], max_open: int | None = None) -> Iterator[TradeBatch]:
     """All the runs as one. Only those that overlap in time are open together."""
     waiting = sorted(range(len(runs)), key=lambda n: (runs[n].first_ns, n), reverse=True)
     heads: dict[int, TradeBatch] = {}

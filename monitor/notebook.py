@@ -17,8 +17,8 @@ from connectors.files import ReadOptions, Tape, read_table, read_trades
 from monitor.config.problems import convert, find_problems
 from monitor.engine import DaySnapshot, Engine, Market
 from monitor.events import Event, Jump, Retraction, Session
+from monitor.outputs.export import day_rows
 from monitor.replay import play
-from monitor.report.export import day_rows
 
 _READING: Final = frozenset(field.name for field in fields(ReadOptions))
 _WATCHING: Final = frozenset(Market.__struct_fields__) - _READING

@@ -45,7 +45,7 @@ def history(
 ) -> None:
     """List past alerts and days, and run the long-span tests. Works beside a running monitor."""
     from monitor.config import configured_state
-    from monitor.history import show
+    from monitor.history import command
     from monitor.history.queries import Selection, check_names, checked_date
     from monitor.store import Store
 
@@ -63,7 +63,7 @@ def history(
         severity=severity.value,
         limit=limit,
     )
-    writers = {"table": show.show_table, "csv": show.show_csv, "json": show.show_json}
+    writers = {"table": command.show_table, "csv": command.show_csv, "json": command.show_json}
     with Store(state or configured_state(config)) as store:
         check_names(store, selection)
         writers[form](store, selection, view)

@@ -24,7 +24,7 @@ def test_alert(
     from monitor.logs import configure_logging
     from monitor.outputs.config import output_names
     from monitor.outputs.direct import send_each
-    from monitor.outputs.drill import drill_alert
+    from monitor.outputs.sample_alert import sample_alert
     from monitor.text import plain
 
     configure_logging("error")
@@ -38,7 +38,7 @@ def test_alert(
         raise InputError(f"cannot try {unknown[0]!r}: choose from {', '.join(remote)}")
     chosen = {name: each for name, each in remote.items() if not output or name in output}
     jobs = [
-        (each, [drill_alert("critical" if each.wanted_severity == "critical" else "warning")])
+        (each, [sample_alert("critical" if each.wanted_severity == "critical" else "warning")])
         for each in chosen.values()
     ]
     errors = send_each(jobs, tries=1)

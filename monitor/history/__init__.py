@@ -1,7 +1,7 @@
 """Questions that take weeks of stored days to answer."""
 
+from monitor.history.analysis import long_span, long_span_of_digests
 from monitor.history.digests import Digest, digest
-from monitor.history.report import long_span, long_span_of_digests
 from monitor.history.results import (
     CrossExcitation,
     DayIntensity,
@@ -9,7 +9,7 @@ from monitor.history.results import (
     Finding,
     LongSpanReport,
 )
-from monitor.history.returns import cross_excitations
+from monitor.history.return_tests import cross_excitations
 
 __all__ = [
     "CrossExcitation",

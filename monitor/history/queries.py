@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Final, NamedTuple
 
 from connectors.errors import InputError
 from monitor.events import SEVERITIES, Event, Jump, MarketMove, Retraction, Session, Severity
+from monitor.history.analysis import long_span_of_digests
 from monitor.history.digests import Digest, digest
-from monitor.history.report import long_span_of_digests
 from monitor.history.results import CrossExcitation, LongSpanReport
-from monitor.history.returns import cross_excitations
+from monitor.history.return_tests import cross_excitations
 
 if TYPE_CHECKING:
     from monitor.store import Store

@@ -15,7 +15,7 @@ from collections.abc import Iterable, Iterator
 from typing import Final, TextIO
 
 from monitor.events import Event, Gap, Jump, MarketMove, Retraction, Session, Warmup
-from monitor.outputs import wording
+from monitor.outputs import session_text
 from monitor.text import counted, plain, write_text
 
 # Between flushes: lines of each quiet kind, full tables, and one-line closes.
@@ -136,9 +136,9 @@ class ConsolePrinter:
 
     def _row(self, session: Session) -> str:
         jumps, activity, brownian = (
-            _SHORT.get(verdict.answer, verdict.answer) for verdict in wording.verdicts(session)
+            _SHORT.get(verdict.answer, verdict.answer) for verdict in session_text.verdicts(session)
         )
-        volatility = wording.day_volatility(session.measures.get("realized_variance"))
+        volatility = session_text.day_volatility(session.measures.get("realized_variance"))
         return plain(
             f"close {session.session} {session.symbol:<{self._symbol_width}} "
             f"vol {volatility or '?':>6}  "
@@ -150,16 +150,16 @@ class ConsolePrinter:
         partial = " (partial day)" if session.partial else ""
         title = f"{session.symbol}  close of {session.session}{partial}{self._origin(session)} "
         yield self._paint(f"== {plain(title)}".ljust(self._width, "="), "bold")
-        for question, answer, meaning, reason in wording.verdicts(session):
+        for question, answer, meaning, reason in session_text.verdicts(session):
             first, *rest = self._wrap(reason or meaning, 28) or [""]
             style = "undecided" if answer == "undecided" else "bold"
             yield f"  {question:<15}{self._paint(f'{plain(answer):<11}', style)}{first}"
             yield from (" " * 28 + line for line in rest)
         yield ""
-        yield from self._measures(wording.measures(session))
-        yield from (f"  {line}" for line in self._wrap(wording.trade_counts(session), 2))
+        yield from self._measures(session_text.measures(session))
+        yield from (f"  {line}" for line in self._wrap(session_text.trade_counts(session), 2))
         yield ""
-        yield from self._tests(wording.outcomes(session))
+        yield from self._tests(session_text.outcomes(session))
 
     def _measures(self, rows: list[tuple[str, str]]) -> Iterator[str]:
         cells = [f"{name:<24}{text:>13}" for name, text in rows]
@@ -167,7 +167,7 @@ class ConsolePrinter:
         for first in range(0, len(cells), columns):
             yield "  " + "    ".join(cells[first : first + columns])
 
-    def _tests(self, outcomes: list[wording.Outcome]) -> Iterator[str]:
+    def _tests(self, outcomes: list[session_text.Outcome]) -> Iterator[str]:
         wide = self._width >= 80
         row = "  {:<42}{:>10}{:>9}{:>8}{:>9}" if wide else "  {0:<41}{3:>8}{4:>9}"
         if ran := [outcome for outcome in outcomes if not outcome.reason]:

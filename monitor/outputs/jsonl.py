@@ -16,8 +16,8 @@ from typing import Final
 from connectors.errors import InputError
 from monitor.events import encode_event
 from monitor.outputs.config import OutputConfig
-from monitor.outputs.lane import Lane
 from monitor.outputs.sender import Sender, SendError
+from monitor.outputs.write_thread import WriteThread
 from monitor.store.reader import Entry
 
 _TAIL_BYTES: Final = 2_000_000  # holds two of the longest events, which name every symbol
@@ -33,7 +33,7 @@ class JsonLinesSender(Sender):
         self.sequence_of: Callable[[str], int] = lambda _: 0  # the store's, where there is one
         self._path = Path(config.path or "")
         self._rotated = Path(f"{self._path}.1")
-        self._lane = Lane("jsonl")
+        self._writer = WriteThread("jsonl")
         self._in_doubt = True
         if self._path.is_dir():
             raise InputError(f"the jsonl output's path {self._path} is a folder, not a file")
@@ -46,19 +46,19 @@ class JsonLinesSender(Sender):
             raise SendError(f"cannot write {self._path}: {error.strerror}") from error
 
     async def close(self) -> None:
-        self._lane.close()
+        self._writer.close()
 
     async def _send(self, entries: Sequence[Entry]) -> None:
         fragment = b""
         if self._in_doubt:
-            last_id, fragment = await self._lane.run(self._read_end)
+            last_id, fragment = await self._writer.run(self._read_end)
             written = self.sequence_of(last_id)
             entries = [entry for entry in entries if entry.sequence > written]
         if entries:
             lines = b"".join(encode_event(entry.event) + b"\n" for entry in entries)
             # Finish a line of ours that was cut off; leave any other as it is.
             data = lines[len(fragment) :] if lines.startswith(fragment) else b"\n" + lines
-            await self._lane.run(lambda: self._append(data))
+            await self._writer.run(lambda: self._append(data))
             self._in_doubt = False
 
     def _read_end(self) -> tuple[str, bytes]:

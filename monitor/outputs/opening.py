@@ -24,6 +24,6 @@ def open_sender(config: OutputConfig) -> Sender:
         from monitor.outputs.slack import SlackSender
 
         return SlackSender(config)
-    from monitor.outputs.terminal import ConsoleSender
+    from monitor.outputs.console_sender import ConsoleSender
 
     return ConsoleSender(config)

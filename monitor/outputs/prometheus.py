@@ -25,9 +25,9 @@ from prometheus_client import (
 from connectors.batch import TradeBatch
 from connectors.source import FeedHealth
 from monitor.events import SEVERITIES, Event, Gap, Jump, MarketMove, Retraction, Session
+from monitor.outputs.engine_view import EngineView
 from monitor.outputs.prometheus_feeds import FeedCollector
 from monitor.outputs.prometheus_symbols import FAMILIES, SymbolMetrics, header
-from monitor.outputs.view import EngineView
 from monitor.times import SECOND_NS, parse_time
 
 DeliveryResult = Literal["delivered", "retried", "failed"]

@@ -22,9 +22,9 @@ from connectors.batch import TradeBatch
 from connectors.errors import InputError, OperationalError
 from connectors.source import FeedHealth
 from monitor.events import Event, Jump, MarketMove, Session
+from monitor.outputs.engine_view import EngineView
 from monitor.outputs.prometheus import Metrics
 from monitor.outputs.prometheus_symbols import close_lines
-from monitor.outputs.view import EngineView
 from monitor.times import MINUTE_NS, SECOND_NS, parse_time
 
 DEFAULT_STEP_NS: Final = 15 * SECOND_NS

@@ -10,7 +10,7 @@ from prometheus_client.registry import Collector
 
 from connectors.source import FeedHealth
 from monitor.engine.status import SourceCounts
-from monitor.outputs.view import EngineView
+from monitor.outputs.engine_view import EngineView
 from monitor.times import SECOND_NS
 
 _NO_TRADES: Final = SourceCounts(received=0, rejected={}, bad_prints=0, clock_ns=0)

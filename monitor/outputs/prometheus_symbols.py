@@ -15,7 +15,7 @@ from typing import Final, NamedTuple
 
 from monitor.engine.status import SymbolStatus
 from monitor.events import SEVERITIES, Jump, Retraction, Session
-from monitor.outputs.view import SymbolKey
+from monitor.outputs.engine_view import SymbolKey
 from monitor.times import DAY_NS, SECOND_NS, parse_time
 
 SILENCE_LIMIT_NS: Final = 7 * DAY_NS  # longer than a weekend with holidays on both sides

@@ -77,7 +77,7 @@ class Request:
                     raise InputError(f"--{flag} {path} would overwrite a file of this replay")
                 taken.append(path.resolve())
         if self.days:
-            from monitor.report.export import check_export
+            from monitor.outputs.export import check_export
 
             check_export(self.days)
 

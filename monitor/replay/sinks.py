@@ -57,11 +57,11 @@ class Sinks:
         if self._lines is not None:  # an empty file too, rather than the last run's
             self._lines.flush()
         if request.events and self._as_table:
-            from monitor.report.export import export_events
+            from monitor.outputs.export import export_events
 
             export_events(held.events(), request.events)
         if request.days:
-            from monitor.report.export import export_days
+            from monitor.outputs.export import export_days
 
             export_days((x for x in held.events() if isinstance(x, Session)), request.days)
         if request.report:

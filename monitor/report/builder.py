@@ -10,7 +10,7 @@ from typing import Final
 from monitor.engine.snapshot import DaySnapshot
 from monitor.events import Event, Session
 from monitor.outputs.files import check_destination, replacing
-from monitor.report.survey import Selection, survey
+from monitor.report.summary import Selection, summarize
 from monitor.store import Store
 
 _EVERYTHING: Final = Selection()
@@ -21,7 +21,7 @@ def report_from_store(store: Store, path: Path, selection: Selection = _EVERYTHI
     from monitor.report.page import render  # brings in matplotlib
 
     check_destination(path)
-    html = render(store, survey(store, selection))
+    html = render(store, summarize(store, selection))
     with replacing(path) as file:
         file.write(html.encode(errors="backslashreplace"))
 

@@ -7,10 +7,10 @@ from pathlib import Path
 from connectors.errors import InputError
 from monitor.events import Session
 from monitor.history import queries
+from monitor.outputs.export import check_export, export_days, export_events
 from monitor.outputs.files import check_destination
 from monitor.report.builder import report_from_store
-from monitor.report.export import check_export, export_days, export_events
-from monitor.report.survey import Selection
+from monitor.report.summary import Selection
 from monitor.store import Store
 from monitor.text import counted, write_lines
 

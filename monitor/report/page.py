@@ -7,10 +7,10 @@ from typing import Final
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from monitor.outputs import wording
+from monitor.outputs import session_text
 from monitor.report.drawing import styled
 from monitor.report.sections import symbol_sections
-from monitor.report.survey import Survey, severity
+from monitor.report.summary import Summary, severity
 from monitor.simulate.model import MARK
 from monitor.store import Store
 from monitor.text import counted, plain
@@ -19,14 +19,14 @@ LISTED_SYMBOLS: Final = 500
 LISTED_DAYS: Final = 20
 
 
-def render(store: Store, survey: Survey) -> str:
+def render(store: Store, summary: Summary) -> str:
     with styled():
-        sections = symbol_sections(store, survey)
-    names = Counter(tally.symbol for tally in survey.symbols)
+        sections = symbol_sections(store, summary)
+    names = Counter(tally.symbol for tally in summary.symbols)
     template = _environment().get_template("report.html")
     return template.render(
-        survey=survey,
-        dates=survey.dates,
+        summary=summary,
+        dates=summary.dates,
         sections=sections,
         shared_names={name for name, count in names.items() if count > 1},
         simulated=any(name.startswith(MARK) for name in names),
@@ -47,7 +47,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(wording=wording, severity=severity)
+    environment.globals.update(session_text=session_text, severity=severity)
     environment.filters.update(
         counted=counted,
         plain=plain,

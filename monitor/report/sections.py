@@ -10,10 +10,10 @@ from monitor.engine.calendars import load_calendar
 from monitor.engine.snapshot import DaySnapshot
 from monitor.events import Jump, Session
 from monitor.history import LongSpanReport, digest, long_span_of_digests
-from monitor.outputs import wording
+from monitor.outputs import session_text
 from monitor.report.diagnostics import diagnostic_charts
 from monitor.report.drawing import Chart
-from monitor.report.survey import DayTally, Selection, Survey, SymbolTally, weight
+from monitor.report.summary import DayTally, Selection, Summary, SymbolTally, weight
 from monitor.report.timelines import intensity_chart, price_chart
 from monitor.store import Store
 from monitor.text import duration
@@ -48,10 +48,10 @@ class SymbolSection:
     intensity: Chart | None
 
 
-def symbol_sections(store: Store, survey: Survey) -> list[SymbolSection]:
-    charted = survey.symbols[:CHARTED_SYMBOLS]
+def symbol_sections(store: Store, summary: Summary) -> list[SymbolSection]:
+    charted = summary.symbols[:CHARTED_SYMBOLS]
     days_each = min(CHARTED_DAYS // max(len(charted), 1), CHARTED_DAYS_EACH)
-    return [_symbol_section(store, tally, days_each, survey.retracted) for tally in charted]
+    return [_symbol_section(store, tally, days_each, summary.retracted) for tally in charted]
 
 
 def _symbol_section(
@@ -118,10 +118,10 @@ def _day_section(
 
 
 def _quality(session: Session, day: DaySnapshot) -> list[tuple[str, str]]:
-    quality, noun = session.quality, wording.row_noun(session)
+    quality, noun = session.quality, session_text.row_noun(session)
     rows = [(f"{noun.capitalize()}s accepted", f"{session.trades:,}")]
     rows += [
-        (f"Rejected: {wording.rejection(reason)}", f"{count:,}")
+        (f"Rejected: {session_text.rejection(reason)}", f"{count:,}")
         for reason, count in session.rejected.items()
         if count
     ]

@@ -16,7 +16,7 @@ from monitor.events import Jump
 from monitor.history import DayIntensity
 from monitor.report import drawing
 from monitor.report.drawing import BLUE, GREY, INK, PURPLE, QUIET, SEVERITY_COLOURS, Chart
-from monitor.report.survey import DayTally, severity
+from monitor.report.summary import DayTally, severity
 from monitor.times import DAY_NS, MINUTE_NS, parse_time
 from monitor.verdicts.figures import LocatedJump
 

@@ -14,8 +14,8 @@ from typing import Final
 import structlog
 
 from connectors.errors import OperationalError
+from monitor.outputs.engine_view import in_turns
 from monitor.outputs.prometheus import Metrics
-from monitor.outputs.view import in_turns
 from monitor.service.forking import write_in_child
 from monitor.service.keeper import Keeper
 from monitor.service.pipeline import Pipeline

@@ -17,10 +17,10 @@ from aiohttp.http import HttpProcessingError
 
 from connectors.access import is_loopback
 from connectors.errors import InputError, OperationalError
+from monitor.outputs.engine_view import in_turns
 from monitor.outputs.prometheus import Metrics
-from monitor.outputs.view import in_turns
-from monitor.web.alerts import LEVELS
-from monitor.web.desk import ORDERS, Desk
+from monitor.web.alert_log import LEVELS
+from monitor.web.api import ORDERS, Desk
 
 _ALERT_WAIT_SECONDS: Final = 20
 _ASSETS: Final = {

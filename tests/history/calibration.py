@@ -5,7 +5,7 @@ import numpy as np
 from monitor import stats
 from monitor.engine import DaySnapshot, Engine, Market
 from monitor.history import digest, long_span_of_digests
-from monitor.history.returns import return_tests
+from monitor.history.return_tests import return_tests
 from monitor.history.sentences import LEVEL
 from monitor.simulate import hard_tape
 from monitor.validate.models import hawkes_times

@@ -6,7 +6,7 @@ from connectors.errors import InputError
 from monitor import stats
 from monitor.engine import DaySnapshot, Engine, Market
 from monitor.history import cross_excitations, digest, long_span
-from monitor.history.tables import report_lines
+from monitor.history.text_tables import report_lines
 from monitor.simulate import clean_days
 from monitor.validate.models import hawkes_times
 from tests.history.days import make_day, market_returns

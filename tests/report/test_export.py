@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from connectors.errors import InputError
 from monitor.events import Jump
-from monitor.report.export import export_days, export_events, write_csv
+from monitor.outputs.export import export_days, export_events, write_csv
 
 READERS = {
     "csv": lambda path: pd.read_csv(path, parse_dates=["time"]),

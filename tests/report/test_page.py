@@ -13,7 +13,7 @@ from monitor.cli.report import report
 from monitor.engine import DaySnapshot, Engine, Market
 from monitor.events import Jump, Retraction
 from monitor.report import Selection, page, sections, write_report
-from monitor.report.survey import survey
+from monitor.report.summary import summarize
 from monitor.simulate import KINDS, Planting, hard_tape
 from monitor.store import Store
 from monitor.times import SECOND_NS, parse_time
@@ -133,7 +133,7 @@ def test_alerts_before_midnight_utc_count_in_their_own_trading_day(tmp_path):
     results += engine.finish()
     with Store(tmp_path, write=True) as store:
         store.add([close_day(x) if isinstance(x, DaySnapshot) else x for x in results])
-        found = survey(store, Selection(first_date="2025-03-04", last_date="2025-03-04"))
+        found = summarize(store, Selection(first_date="2025-03-04", last_date="2025-03-04"))
     assert found.largest.time.startswith("2025-03-03T23")
     assert (found.dates, found.total("pages"), found.unclosed_alerts) == (["2025-03-04"], 1, 0)
 
@@ -195,4 +195,4 @@ def test_alerts_rank_by_severity_and_then_importance(three_days, tmp_path):
     ]
     with Store(tmp_path / "state", write=True) as store:
         store.add([*reversed(jumps), *(part for day in days for part in day)])
-        assert survey(store, Selection()).top == jumps
+        assert summarize(store, Selection()).top == jumps

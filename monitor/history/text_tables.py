@@ -10,7 +10,7 @@ from monitor.events import Jump, Session
 from monitor.history.queries import Alert
 from monitor.history.results import CrossExcitation, Finding, LongSpanReport
 from monitor.history.sentences import shows_bursts
-from monitor.outputs.wording import (
+from monitor.outputs.session_text import (
     count_heading,
     day_volatility,
     number,

@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 _Result = TypeVar("_Result")
 
 
-class Lane:
+class WriteThread:
     def __init__(self, name: str) -> None:
         self._jobs: SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = SimpleQueue()
         self._thread = threading.Thread(target=self._work, name=name, daemon=True)

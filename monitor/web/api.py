@@ -18,8 +18,8 @@ from connectors.source import FeedHealth
 from monitor.engine.snapshot import DaySnapshot
 from monitor.engine.status import SymbolStatus
 from monitor.events import Event
-from monitor.outputs.view import EngineView, SymbolKey, in_turns
-from monitor.web.alerts import AlertLog, SymbolPast
+from monitor.outputs.engine_view import EngineView, SymbolKey, in_turns
+from monitor.web.alert_log import AlertLog, SymbolPast
 
 ORDERS: Final = ("recent", "name", "statistic", "stale")
 ROWS_SHOWN: Final = 100

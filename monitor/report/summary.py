@@ -11,7 +11,7 @@ from typing import Final
 
 from connectors.batch import REPLAY_SOURCE
 from monitor.events import SEVERITIES, Event, Jump, MarketMove, Retraction, Session
-from monitor.outputs.wording import row_noun
+from monitor.outputs.session_text import row_noun
 from monitor.store import Store
 
 TOP_ALERTS: Final = 8
@@ -95,7 +95,7 @@ class SymbolTally:
 
 
 @dataclass(slots=True)
-class Survey:
+class Summary:
     symbols: list[SymbolTally] = field(default_factory=list)  # the most eventful first
     top: list[Jump] = field(default_factory=list)
     largest: Jump | None = None
@@ -122,8 +122,8 @@ def weight(jump: Jump) -> tuple[int, float]:
     return -SEVERITIES.index(severity(jump)), -abs(jump.importance)
 
 
-def survey(store: Store, selection: Selection) -> Survey:
-    result = Survey()
+def summarize(store: Store, selection: Selection) -> Summary:
+    result = Summary()
     # A session can straddle midnight UTC, so look a day wider and let the closes sort it out.
     closes = _closes(selection.events(store, "session", margin_days=1))
     symbols = _with_replays_joined(closes)
@@ -183,7 +183,7 @@ def _with_replays_joined(tallies: dict[Key, SymbolTally]) -> list[SymbolTally]:
 
 
 def _count_jump(
-    jump: Jump, tally: SymbolTally | None, selection: Selection, result: Survey
+    jump: Jump, tally: SymbolTally | None, selection: Selection, result: Summary
 ) -> None:
     days = tally.days if tally else []
     index = bisect_left(days, jump.time, key=lambda day: day.close)

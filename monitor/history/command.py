@@ -10,10 +10,10 @@ from typing import Any, Final
 
 import msgspec
 
-from monitor.history import queries, tables
+from monitor.history import queries, text_tables
 from monitor.history.queries import MOST_PAIRED_SYMBOLS, Alert, Selection
 from monitor.history.results import Finding
-from monitor.report.export import EVENT_COLUMNS, Row, day_rows, event_rows, write_csv
+from monitor.outputs.export import EVENT_COLUMNS, Row, day_rows, event_rows, write_csv
 from monitor.store import Store
 from monitor.text import write_lines
 
@@ -72,9 +72,9 @@ def _section(
     store: Store, selection: Selection, view: str, overview: bool = False
 ) -> Iterable[str]:
     if view == "alerts":
-        return tables.alert_table(queries.alerts(store, selection))
+        return text_tables.alert_table(queries.alerts(store, selection))
     if view == "days":
-        return tables.day_table(queries.sessions(store, selection))
+        return text_tables.day_table(queries.sessions(store, selection))
     count = len(queries.stored_symbols(store, selection))
     if overview and count > MOST_PAIRED_SYMBOLS:
         return [f"There are {count:,} symbols: name some with --symbol, or run `history tests`."]
@@ -87,9 +87,9 @@ def _test_lines(store: Store, selection: Selection, symbol_count: int) -> Iterat
         yield "No closed days: the first tests need 20 full days."
     for number, report in enumerate(reports):
         yield from [""] * bool(number)
-        yield from tables.report_lines(report)
+        yield from text_tables.report_lines(report)
     if pairs:
-        yield from ("", *tables.cross_table(pairs))
+        yield from ("", *text_tables.cross_table(pairs))
     elif symbol_count > MOST_PAIRED_SYMBOLS:
         yield from ("", f"For cross-excitation, name at most {MOST_PAIRED_SYMBOLS} with --symbol.")
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from monitor.engine.snapshot import DaySnapshot
 from monitor.events import Session
-from monitor.history.alert_times import alert_times, clustering_tests, excitation
+from monitor.history.clustering_tests import alert_times, clustering_tests, excitation
 from monitor.history.digests import (
     GRID_NS,
     Digest,
@@ -16,7 +16,7 @@ from monitor.history.digests import (
     watched_alike,
 )
 from monitor.history.results import LongSpanReport
-from monitor.history.returns import activity_tests, full_days, return_tests
+from monitor.history.return_tests import activity_tests, full_days, return_tests
 from monitor.history.sentences import conclusions
 from monitor.stats.result import require
 from monitor.times import MINUTE_NS, SECOND_NS

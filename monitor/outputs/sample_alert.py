@@ -8,7 +8,7 @@ from monitor.events import Jump, Severity, event_id
 from monitor.times import format_time
 
 
-def drill_alert(severity: Severity) -> Jump:
+def sample_alert(severity: Severity) -> Jump:
     now = format_time(time.time_ns())
     return Jump(
         id=event_id("test", now),

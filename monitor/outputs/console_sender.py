@@ -9,8 +9,8 @@ from typing import Final
 
 from monitor.outputs.config import OutputConfig
 from monitor.outputs.console import ConsolePrinter
-from monitor.outputs.lane import Lane
 from monitor.outputs.sender import Sender, SendError
+from monitor.outputs.write_thread import WriteThread
 from monitor.store.reader import Entry
 
 _FOLD_SECONDS: Final = 10.0
@@ -23,7 +23,7 @@ class ConsoleSender(Sender):
     def __init__(self, config: OutputConfig) -> None:
         super().__init__(config)
         self._printer = ConsolePrinter()
-        self._lane = Lane("console")
+        self._writer = WriteThread("console")
         self._folding: asyncio.Task[None] | None = None
 
     async def send(self, entries: Sequence[Entry]) -> None:
@@ -36,7 +36,7 @@ class ConsoleSender(Sender):
             self._folding.cancel()
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._flush(0), 1)
-        self._lane.close()
+        self._writer.close()
 
     async def _flush(self, after_seconds: float) -> None:
         await asyncio.sleep(after_seconds)
@@ -50,4 +50,4 @@ class ConsoleSender(Sender):
             except (OSError, ValueError, SystemExit) as error:  # rich exits on a broken pipe
                 raise SendError(f"cannot print: {error!r}", retry=False) from error
 
-        await self._lane.run(attempt)
+        await self._writer.run(attempt)

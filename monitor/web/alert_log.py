@@ -10,7 +10,7 @@ from typing import Any, Final
 import msgspec
 
 from monitor.events import Event, Gap, Jump, MarketMove, Retraction, Session, event_time
-from monitor.outputs.view import SymbolKey
+from monitor.outputs.engine_view import SymbolKey
 
 LEVELS: Final = ("pages", "jumps", "all")  # each shows the ones before it too
 ALERTS_SHOWN: Final = 100

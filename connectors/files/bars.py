@@ -94,7 +94,7 @@ def find_bars(
 
 
 def _edge_votes(stamps: Ints, length_ns: int) -> tuple[int, int]:
-    """Sessions of 09:30 to 15:59 speak for start stamps, and of 09:31 to 16:00 for end stamps."""
+    """Sessions of 09:30 to 15:59 suggest start stamps, and of 09:31 to 16:00 end stamps."""
     stamps = np.unique(stamps)
     pauses = np.flatnonzero(np.diff(stamps) > _ROUND_NS + length_ns)
     firsts, lasts = stamps[np.append(0, pauses + 1)], stamps[pauses]

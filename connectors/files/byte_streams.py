@@ -49,7 +49,7 @@ class _Pieces(io.RawIOBase):
         return True
 
     def readinto(self, buffer: Any) -> int:
-        filled = 0  # to the brim, so that `peek` sees enough
+        filled = 0  # fill all of it, so that `peek` sees enough
         while filled < len(buffer):
             if not self._piece:
                 if (piece := next(self._pieces, None)) is None:

@@ -37,7 +37,7 @@ class MemoryTable(Table):
             for start in range(0, batch.num_rows, rows):
                 piece = batch.slice(start, rows)
                 columns = {
-                    role: _usual(piece.column(self.names[place]), role in _CODED_ROLES)
+                    role: _plain_strings(piece.column(self.names[place]), role in _CODED_ROLES)
                     for role, place in self.roles.items()
                 }
                 yield Chunk(columns, range(1, piece.num_rows + 1), piece.num_rows)
@@ -47,16 +47,16 @@ class MemoryTable(Table):
 
 
 class ColumnarTable(MemoryTable):
-    def __init__(self, part: InputFile, path: Path, file_format: str, options: ReadOptions) -> None:
-        self._part, self._path, self.format = part, path, file_format
-        with self._open() as file:
+    def __init__(self, file: InputFile, path: Path, file_format: str, options: ReadOptions) -> None:
+        self._file, self._path, self.format = file, path, file_format
+        with self._open() as opened:
             if file_format == "Parquet":
                 import pyarrow.parquet as parquet
 
-                names = parquet.ParquetFile(file).schema_arrow.names
+                names = parquet.ParquetFile(opened).schema_arrow.names
             else:
                 opener = pa.ipc.open_file if file_format == "Arrow" else pa.ipc.open_stream
-                names = opener(file).schema.names
+                names = opener(opened).schema.names
         self.assign(by_header(names, options.layout), names, options)
 
     @contextmanager
@@ -70,7 +70,7 @@ class ColumnarTable(MemoryTable):
     def _batches(self, rows: int) -> Iterator[pa.RecordBatch]:
         with self._open() as file:
             for done, batch in self._read(file, rows):
-                self._part.read_bytes = int(done * self._part.size)
+                self._file.read_bytes = int(done * self._file.size)
                 yield batch
 
     def _read(self, file: pa.NativeFile, rows: int) -> Iterator[tuple[float, pa.RecordBatch]]:
@@ -95,7 +95,7 @@ class ColumnarTable(MemoryTable):
                 yield file.tell() / file.size(), batch
 
 
-def _usual(array: pa.Array, may_stay_coded: bool) -> pa.Array:
+def _plain_strings(array: pa.Array, may_stay_coded: bool) -> pa.Array:
     """Every kind of text as plain strings."""
     if pa.types.is_dictionary(array.type):
         if may_stay_coded and pa.types.is_string(array.type.value_type):

@@ -1,4 +1,4 @@
-"""Dates and times written as text, in any usual spelling.
+"""Dates and times written as text, in any usual format.
 
 Rows are grouped by shape: their text with every digit made 0. A file has few shapes, so each is
 matched once, and its digits are then read from all of its rows at fixed places.
@@ -124,9 +124,7 @@ def zone_mark(text: str, clock_only: bool = False) -> str | None:
     return parts["place"].upper()
 
 
-def parse_datetimes(
-    array: pa.Array, date_order: str | None, clock_only: bool = False
-) -> ParsedText:
+def parse_datetimes(array: pa.Array, order: str | None, clock_only: bool = False) -> ParsedText:
     day_ns, clock_ns, offset_ns = (np.full(len(array), ABSENT) for _ in range(3))
     valid = np.zeros(len(array), bool)
     for shape in shapes(array):
@@ -135,7 +133,7 @@ def parse_datetimes(
             continue
         good = np.ones(len(shape.rows), bool)
         if "d" in match.re.groupindex or "third" in match.re.groupindex:
-            day_ns[shape.rows], good = _days(shape, match, date_order)
+            day_ns[shape.rows], good = _days(shape, match, order)
         if "H" in match.re.groupindex:
             clock_ns[shape.rows], possible = _clocks(shape, match)
             offset_ns[shape.rows], near = _offsets(shape, match)

@@ -11,19 +11,11 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from connectors.batch import CORRECTED, NO_ID, TradeBatch, id_number
+from connectors.batch import CORRECTED, NO_ID, REPLAY_SOURCE, TradeBatch, id_number
 from connectors.conditions import condition_flags, lean_mask_flags, massive_flags
 from connectors.errors import InputError
-from connectors.files.arrow_arrays import (
-    Floats,
-    Ints,
-    Mask,
-    cell_text,
-    distinct,
-    is_text,
-    nulls,
-    values,
-)
+from connectors.files import arrow_arrays as arrays
+from connectors.files.arrow_arrays import Floats, Ints, Mask, distinct, nulls
 from connectors.files.datetime_text import ABSENT
 from connectors.files.numbers import MISSING, numbers
 from connectors.files.read_plan import ReadPlan
@@ -32,8 +24,6 @@ from connectors.files.symbols import INVALID, UNWANTED, SymbolTable
 from connectors.files.tables import Chunk
 from connectors.files.time_zones import WallClock, load_zone
 
-SOURCE: Final = "replay"
-
 _NO_PRICE: Final = 2.0**63  # Databento's mark for an absent price
 _QUOTE: Final = re.compile(r"quote|(best[ _]?)?(bid|ask|offer)", re.IGNORECASE)
 
@@ -41,11 +31,9 @@ _QUOTE: Final = re.compile(r"quote|(best[ _]?)?(bid|ask|offer)", re.IGNORECASE)
 class Decoder:
     """Takes a file's chunks in order."""
 
-    def __init__(
-        self, plan: ReadPlan, symbols: SymbolTable, tally: RowCounts, strict: bool
-    ) -> None:
+    def __init__(self, plan: ReadPlan, symbols: SymbolTable, counts: RowCounts, strict: bool):
         self._plan, self._table = plan, plan.table
-        self._symbols, self._tally, self._strict = symbols, tally, strict
+        self._symbols, self._counts, self._strict = symbols, counts, strict
         self._clock = WallClock(load_zone(plan.zone), plan.newest_first) if plan.zone else None
         self._line = 0
         self._last_quote = {"bid": np.nan, "ask": np.nan}
@@ -54,7 +42,7 @@ class Decoder:
     def decode(self, chunk: Chunk) -> TradeBatch | None:
         self._faults = []
         batch = self._convert(chunk.columns) if len(chunk.lines) else None
-        keep = self._account(chunk, batch)
+        keep = self._count_rows(chunk, batch)
         self._line += chunk.length
         if batch is None or not keep.any():
             return None
@@ -81,7 +69,7 @@ class Decoder:
             ids = _apart_by_exchange(ids, columns["exchange"])
         names = self._symbols.names()
         return TradeBatch(
-            SOURCE, names, time_ns, symbol, price, size, flags, ids, bar_open=bar_open
+            REPLAY_SOURCE, names, time_ns, symbol, price, size, flags, ids, bar_open=bar_open
         )
 
     def _times(self, columns: dict[str, pa.Array]) -> Ints:
@@ -90,18 +78,18 @@ class Decoder:
         local = stamps.valid & (stamps.offset_ns == ABSENT)
         if self._plan.overrides_utc:
             claimed = stamps.valid & (stamps.offset_ns == 0)
-            self._tally.utc_overridden += int(claimed.sum())
+            self._counts.utc_overridden += int(claimed.sum())
             local |= claimed
         if not local.any():
             return stamps.time_ns
         if self._clock is None:
             self._fault("time", "states no time zone, unlike the others (see --timezone)", local)
             return stamps.time_ns
-        time_ns, skipped, unsettled = stamps.time_ns.copy(), local.copy(), self._clock.unsettled
+        time_ns, skipped, ambiguous = stamps.time_ns.copy(), local.copy(), self._clock.ambiguous
         time_ns[local], exists = self._clock.to_utc(time_ns[local])
         skipped[local] = ~exists
         self._fault("time", f"is in the hour that {self._plan.zone} skips in spring", skipped)
-        self._tally.repeated_hour += self._clock.unsettled - unsettled
+        self._counts.repeated_hour += self._clock.ambiguous - ambiguous
         return time_ns
 
     def _symbol_numbers(self, columns: dict[str, pa.Array]) -> NDArray[np.int32]:
@@ -147,13 +135,13 @@ class Decoder:
         if rows.any():
             self._faults.append((role, complaint, rows))
 
-    def _account(self, chunk: Chunk, batch: TradeBatch | None) -> Mask:
+    def _count_rows(self, chunk: Chunk, batch: TradeBatch | None) -> Mask:
         """Counts the chunk's rows, and returns which of them go on."""
         keep, bad = np.ones(len(chunk.lines), bool), np.zeros(len(chunk.lines), bool)
         if self._faults:
             keep &= ~np.logical_and.reduce([_blank(x) for x in chunk.columns.values()])
             bad = np.logical_or.reduce([rows for _, _, rows in self._faults])
-        self._tally.rows += int(np.count_nonzero(keep)) + len(chunk.broken)
+        self._counts.rows += int(np.count_nonzero(keep)) + len(chunk.broken)
         if batch is not None:
             if (only := self._table.layout.only) and "only" in chunk.columns:
                 other = _each(chunk.columns["only"], lambda text: text not in only[1]) != 0
@@ -166,12 +154,12 @@ class Decoder:
         if chunk.broken or bad.any():
             self._report(chunk, bad)
             keep &= ~bad
-        self._tally.trades += int(np.count_nonzero(keep))
+        self._counts.trades += int(np.count_nonzero(keep))
         return keep
 
     def _leave_out(self, reason: str, keep: Mask, rows: Mask) -> None:
         if count := int(np.count_nonzero(keep & rows)):
-            self._tally.left_out[reason] += count
+            self._counts.left_out[reason] += count
             keep &= ~rows
 
     def _report(self, chunk: Chunk, bad: Mask) -> None:
@@ -184,16 +172,16 @@ class Decoder:
         told = [f"{self._table.row_word} {self._line + line}: {why}" for line, why in sorted(found)]
         if self._strict:
             raise InputError(told[0])
-        self._tally.bad += len(chunk.broken) + int(bad.sum())
-        room = BAD_ROWS_SHOWN - len(self._tally.first_bad)
-        self._tally.first_bad += [f"{self._plan.label} {text}" for text in told[:room]]
+        self._counts.bad += len(chunk.broken) + int(bad.sum())
+        room = BAD_ROWS_SHOWN - len(self._counts.first_bad)
+        self._counts.first_bad += [f"{self._plan.label} {text}" for text in told[:room]]
 
 
 def _cell(column: pa.Array, row: int) -> str:
     cell = column.slice(row, 1)
     if pa.types.is_timestamp(cell.type):
         cell = cell.view(pa.timestamp(cell.type.unit))
-    return cell_text(
+    return arrays.cell_text(
         (cell.cast(pa.string()) if pa.types.is_temporal(cell.type) else cell).to_pylist()[0]
     )
 
@@ -204,7 +192,7 @@ def _each(column: pa.Array, rule: Callable[[str], int]) -> NDArray[np.uint8]:
 
 
 def _blank(column: pa.Array) -> Mask:
-    if is_text(column) or pa.types.is_dictionary(column.type):
+    if arrays.is_text(column) or pa.types.is_dictionary(column.type):
         return _each(column, lambda text: not text).astype(bool)
     return nulls(column)
 
@@ -243,7 +231,7 @@ def _ids(column: pa.Array) -> Ints | None:
     if column.null_count == len(column):
         return None
     if column.type == pa.int64():
-        ids = np.where(nulls(column), NO_ID, values(column, np.int64))
+        ids = np.where(nulls(column), NO_ID, arrays.values(column, np.int64))
         if ids.min() >= NO_ID and ids.max() < 10**18:
             return ids
     texts, places = distinct(column)

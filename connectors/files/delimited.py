@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
 from connectors.errors import InputError
-from connectors.files.arrow_arrays import text_array, whole
+from connectors.files.arrow_arrays import contiguous, text_array
 from connectors.files.byte_streams import MAX_LINE_BYTES, decode_line
 from connectors.files.columns import find_roles, listed, plain_name
 from connectors.files.inputs import InputFile
@@ -31,18 +31,18 @@ _MAX_TITLE_LINES: Final = 60
 _MAX_QUOTED_LINES: Final = 20
 # Empty cells at the end of a row are often left off.
 _MAY_BE_CUT: Final = ("id", "conditions", "correction", "suffix", "type", "exchange")
-_SILENT: Final = re.compile(
+_IGNORED_LINE: Final = re.compile(
     r"\s*#|```|END\|\d{8}\||[\s\x1a]*$"
 )  # comments, and Daily TAQ's trailer
 
 
 class DelimitedTable(TextTable):
-    def __init__(self, part: InputFile, options: ReadOptions, head: bytes) -> None:
-        super().__init__(part, options)
+    def __init__(self, file: InputFile, options: ReadOptions, head: bytes) -> None:
+        super().__init__(file, options)
         raw = head.splitlines(keepends=True)[: _MAX_TITLE_LINES + 1]
         lines = [decode_line(line).rstrip("\r\n") for line in raw]
         start, self.has_header = self._find_start(lines)
-        self.format = "DBN" if part.is_dbn else _DELIMITERS[self.delimiter]
+        self.format = "DBN" if file.is_dbn else _DELIMITERS[self.delimiter]
         self.format += "" if self.has_header else ", no header"
         self.title_lines = sum(any(self._cells(line)) for line in lines[:start])
         self.skipped_lines = start + self.has_header
@@ -83,7 +83,7 @@ class DelimitedTable(TextTable):
         return _is_words(used) and not any(mark in cell for cell in used for mark in "\t;|")
 
     def _as_row(self, cells: list[str]) -> tuple[Layout, list[str]] | None:
-        if found := by_row(cells, self.part.label, self.options.layout):
+        if found := by_row(cells, self.file.label, self.options.layout):
             return found
         names = [f"column {place + 1}" for place in range(len(cells))]
         with suppress(InputError):
@@ -105,7 +105,7 @@ class DelimitedTable(TextTable):
             if self.options.layout
             else "fits no known layout"
         )
-        fitting = {name: by_row(header, self.part.label, name) for name in LAYOUT_NAMES}
+        fitting = {name: by_row(header, self.file.label, name) for name in LAYOUT_NAMES}
         choices = [
             f"--layout {name} if it is {', '.join(found[1])}; "
             for name, found in fitting.items()
@@ -129,7 +129,7 @@ class DelimitedTable(TextTable):
             cells = line.split() if self.delimiter == " " else line.split(self.delimiter)
         return [cell.strip() for cell in cells]
 
-    def quick_parser(
+    def block_parser(
         self, types: Mapping[str, pa.DataType]
     ) -> Callable[[bytearray, int], Chunk | None] | None:
         if self.delimiter == " ":
@@ -158,12 +158,12 @@ class DelimitedTable(TextTable):
             count = table.num_rows
             if buffer.find(b'"', 0, size) >= 0 and count != line_count(buffer, size):
                 return None  # a stray quote has swallowed lines
-            columns = {role: whole(table[str(self.roles[role])]) for role in types}
+            columns = {role: contiguous(table[str(self.roles[role])]) for role in types}
             return Chunk(columns, range(1, count + 1), count)
 
         return parse
 
-    def parse_with_care(self, block: bytearray) -> Chunk:
+    def parse_lines(self, block: bytearray) -> Chunk:
         lines = [decode_line(line) for line in block.splitlines()]
         width, rows, numbers, broken = len(self.names), [], [], []
         needed = 1 + max(place for role, place in self.roles.items() if role not in _MAY_BE_CUT)
@@ -174,7 +174,7 @@ class DelimitedTable(TextTable):
             if not any(cells) or self._repeats_header(cells):
                 continue
             unfinished = number == len(lines) and not block.endswith((b"\n", b"\r"))
-            if _SILENT.match(line) and (len(cells) != width or self.roles.get("symbol") != 0):
+            if _IGNORED_LINE.match(line) and (len(cells) != width or self.roles.get("symbol") != 0):
                 continue
             if len(cells) < (width if unfinished else needed) or any(cells[width:]):
                 broken.append((number, f"{len(cells)} fields where {width} belong"))

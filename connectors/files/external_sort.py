@@ -20,7 +20,7 @@ _COLUMNS: Final = ("time_ns", "symbol", "price", "size", "flags", "trade_id", "b
 
 
 def sorted_batches(files: Iterable[tuple[Iterator[TradeBatch], bool]]) -> Iterator[TradeBatch]:
-    """Takes each file's batches, and whether it lists the newest first: its ties then turn too."""
+    """Takes each file's batches, and whether it is newest first (ties are then reversed)."""
     with tempfile.TemporaryFile(prefix="jumpmon-") as file:
         runs: list[SortedRun] = []
         pending: list[TradeBatch] = []

@@ -70,7 +70,7 @@ class InputFile:
 
 
 class Inputs:
-    """Finds the parts. Pipes are copied to a folder that lasts until `close`."""
+    """Lists the input files. Pipes are copied to a folder that lasts until `close`."""
 
     def __init__(self, paths: Iterable[str | Path]) -> None:
         self._folder: tempfile.TemporaryDirectory[str] | None = None

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.json as arrow_json
 
 from connectors.errors import InputError
-from connectors.files.arrow_arrays import cell_text, text_array, whole
+from connectors.files.arrow_arrays import cell_text, contiguous, text_array
 from connectors.files.byte_streams import MAX_LINE_BYTES, as_utf8, decode_line
 from connectors.files.columns import kind_of, plain_name
 from connectors.files.inputs import InputFile
@@ -42,8 +42,8 @@ def is_json(head: bytes) -> bool:
 class JsonTable(TextTable):
     format = "JSON Lines"
 
-    def __init__(self, part: InputFile, options: ReadOptions, head: bytes) -> None:
-        super().__init__(part, options)
+    def __init__(self, file: InputFile, options: ReadOptions, head: bytes) -> None:
+        super().__init__(file, options)
         records = [x for _, x in _by_line(head.splitlines()[:200]) if isinstance(x, dict)]
         self._document = not records or re.match(rb"\s*\[[^\]\n]*(\n|$)", head) is not None
         if self._document:
@@ -69,7 +69,7 @@ class JsonTable(TextTable):
             yield from super().chunks(types, block_bytes)
 
     def _items(self) -> list[Any]:
-        with self.part.open() as packed:
+        with self.file.open() as packed:
             data = as_utf8(packed, self.options.encoding).read(MAX_DOCUMENT_BYTES + 1)
         if len(data) > MAX_DOCUMENT_BYTES:
             limit = f"{MAX_DOCUMENT_BYTES >> 20} MiB"
@@ -80,7 +80,7 @@ class JsonTable(TextTable):
             raise InputError(f"it is neither JSON Lines nor one JSON array ({error})") from None
         return document if isinstance(document, list) else [document]
 
-    def quick_parser(
+    def block_parser(
         self, types: Mapping[str, pa.DataType]
     ) -> Callable[[bytearray, int], Chunk | None] | None:
         keys = {role: self.names[self.roles[role]] for role in types}
@@ -105,7 +105,7 @@ class JsonTable(TextTable):
                 table.validate(full=True)
             except pa.ArrowInvalid:
                 return None
-            columns = {role: whole(table[key]) for role, key in keys.items()}
+            columns = {role: contiguous(table[key]) for role, key in keys.items()}
             count = table.num_rows
             lacking = any(columns[role].null_count for role in columns if role not in _OPTIONAL)
             if lacking or count != line_count(buffer, size):
@@ -114,7 +114,7 @@ class JsonTable(TextTable):
 
         return parse
 
-    def parse_with_care(self, block: bytearray) -> Chunk:
+    def parse_lines(self, block: bytearray) -> Chunk:
         lines = block.splitlines()
         return self._chunk(_by_line(lines), len(lines))
 

@@ -16,7 +16,7 @@ from connectors.files.arrow_arrays import Floats, Mask, distinct, is_text, nulls
 
 MISSING: Final = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\\n"})
 
-_DRESS: Final = re.compile(r"^(?:[A-Z]{0,2}[$€£¥₹]|[A-Z]{3} |')\s*|\s*(?:[$€£¥₹]| [A-Z]{3})$")
+_CURRENCY: Final = re.compile(r"^(?:[A-Z]{0,2}[$€£¥₹]|[A-Z]{3} |')\s*|\s*(?:[$€£¥₹]| [A-Z]{3})$")
 _NUMBER: Final = {
     mark: re.compile(
         rf"[+-]?(?:\d*|[1-9]\d{{0,2}}(?:[{group} '’]\d{{2,3}})*[{group} '’]\d{{3}})"
@@ -33,7 +33,7 @@ def parse_number(text: str, decimal: str = ".") -> float:
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
     sign, digits = ("-", text[1:]) if text.startswith("-") else ("", text)
-    text = sign + _DRESS.sub("", digits)
+    text = sign + _CURRENCY.sub("", digits)
     if not _NUMBER[decimal].fullmatch(text):
         return math.nan
     try:

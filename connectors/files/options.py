@@ -1,4 +1,4 @@
-"""What a user can say about files when they do not say it themselves."""
+"""The user's options for reading files."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Reading in a thread, ahead of whoever uses the result."""
+"""Producing items in a background thread while the caller works on earlier ones."""
 
 from __future__ import annotations
 

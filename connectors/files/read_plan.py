@@ -1,4 +1,4 @@
-"""Settles from its first rows how a whole file is to be read, or says what it lacks."""
+"""Works out from a file's first rows how to read all of it, or says which flag is needed."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ from connectors.files.timestamps import (
 )
 
 _EXAMPLES: Final = 101
-_TELLING_ROWS: Final = 20
+_MIN_ROWS_TO_JUDGE: Final = 20
 _REFUSED: Final = {
     b"\xd0\xcf\x11\xe0": "it is a workbook: save the sheet as CSV",
     b"PK\x03\x04": "it is a zip inside an archive: unpack the outer one",
@@ -70,14 +70,14 @@ class ReadPlan:
         return kind_of(self.table.roles)
 
 
-def open_table(part: InputFile, options: ReadOptions, inputs: Inputs) -> Table | None:
+def open_table(file: InputFile, options: ReadOptions, inputs: Inputs) -> Table | None:
     """None for an empty file."""
-    with part.open() as stream:
+    with file.open() as stream:
         start = stream.peek(512)
         for magic, name in FORMATS.items():
             if start.startswith(magic):
-                path = part.path if stream.seekable() else inputs.copy(stream, is_pipe=False)
-                return ColumnarTable(part, path, name, options)
+                path = file.path if stream.seekable() else inputs.copy(stream, is_pipe=False)
+                return ColumnarTable(file, path, name, options)
         for magic, advice in _REFUSED.items():
             if start.startswith(magic):
                 raise InputError(advice)
@@ -85,13 +85,13 @@ def open_table(part: InputFile, options: ReadOptions, inputs: Inputs) -> Table |
             raise InputError("it is a tar archive: unpack it, and name the folder")
         text = as_utf8(stream, options.encoding)
         if text.peek(512).lstrip()[:1] == b"[" and is_json(text.peek(512)):
-            return JsonTable(part, options, text.read(MAX_LINE_BYTES))  # may be one long line
+            return JsonTable(file, options, text.read(MAX_LINE_BYTES))  # may be one long line
         head = next((bytes(block[:size]) for block, size in line_blocks(text, SAMPLE_BYTES)), b"")
     if head[:512].count(0) > 8:
         raise InputError("it is not text, Parquet, Arrow or DBN")
     if not head.strip():
         return None
-    return JsonTable(part, options, head) if is_json(head) else DelimitedTable(part, options, head)
+    return JsonTable(file, options, head) if is_json(head) else DelimitedTable(file, options, head)
 
 
 def first_rows(table: Table) -> Chunk | None:
@@ -115,7 +115,7 @@ def first_rows(table: Table) -> Chunk | None:
 def make_plan(label: str, table: Table, sample: Chunk, options: ReadOptions) -> ReadPlan:
     columns = sample.columns
     plan = ReadPlan(label, table, *_stamp_format(label, table, sample, options))
-    _settle_zone(plan, sample, options)
+    _find_zone(plan, sample, options)
     texts = {
         x: columns[x].to_pylist() for x in NUMBER_ROLES if x in columns and is_text(columns[x])
     }
@@ -137,13 +137,13 @@ def make_plan(label: str, table: Table, sample: Chunk, options: ReadOptions) -> 
                 "its prices leap about as if it held several symbols: "
                 "add --column symbol=NAME, or --symbol NAME if it holds one"
             )
-    plan.types = {role: _quick_type(role, column, plan) for role, column in columns.items()}
+    plan.types = {role: _arrow_type(role, column, plan) for role, column in columns.items()}
     return plan
 
 
 def _refuse_lookalikes(label: str, table: Table, columns: dict[str, pa.Array]) -> None:
-    """Without a header, a row's shape can fit a layout that its values belie."""
-    if "size" not in columns or len(columns["size"]) < _TELLING_ROWS:
+    """Refuses a file without a header whose columns fit a layout but whose values do not."""
+    if "size" not in columns or len(columns["size"]) < _MIN_ROWS_TO_JUDGE:
         return
     size, _ = numbers(columns["size"], table.decimal)
     layout = table.layout
@@ -163,11 +163,8 @@ def _refuse_lookalikes(label: str, table: Table, columns: dict[str, pa.Array]) -
 
 def _examples(column: pa.Array) -> list[str]:
     if pa.types.is_temporal(column.type):
-        column = (
-            column.view(pa.timestamp(column.type.unit))
-            if pa.types.is_timestamp(column.type)
-            else column
-        )
+        if pa.types.is_timestamp(column.type):
+            column = column.view(pa.timestamp(column.type.unit))
         column = column.cast(pa.string())
     return [text for text in map(cell_text, column[:_EXAMPLES].to_pylist()) if text]
 
@@ -179,7 +176,7 @@ def _stamp_format(
     if pa.types.is_timestamp(time.type):
         return StampFormat("text"), f"stamps in {time.type.unit}"
     if pa.types.is_duration(time.type):
-        return _dated(StampFormat("text"), label, table, sample, options), "times of day"
+        return _with_date(StampFormat("text"), label, table, sample, options), "times of day"
     examples = _examples(time) or [""]
     kinds = value_kinds(examples).replace("E", "I").replace("F", "I").replace("P", "S")
     kind = Counter(kinds.replace("W", "") or kinds).most_common(1)[0][0]
@@ -187,9 +184,9 @@ def _stamp_format(
     if kind == "I" and all(map(is_packed_date, examples[:5])) and not options.time_unit:
         kind = "S" if len(example) > 8 else "D" if "date" not in sample.columns else "I"
     if kind == "I":
-        return _counted_format(example, label, table, sample, options)
+        return _numeric_format(example, label, table, sample, options)
     if kind == "C":
-        return _dated(StampFormat("text"), label, table, sample, options), "times of day"
+        return _with_date(StampFormat("text"), label, table, sample, options), "times of day"
     if kind == "D":
         raise InputError(
             f"{example!r} has no time of day, and jumps need intraday data: "
@@ -206,7 +203,7 @@ def _stamp_format(
     ), "stamps as text"
 
 
-def _counted_format(
+def _numeric_format(
     example: str, label: str, table: Table, sample: Chunk, options: ReadOptions
 ) -> tuple[StampFormat, str]:
     unit = options.time_unit
@@ -238,10 +235,10 @@ def _counted_format(
     ):
         return StampFormat(unit), f"epoch {unit}"
     words = "times of day" if unit == "hhmmss" else f"{unit} since midnight"
-    return _dated(StampFormat(unit), label, table, sample, options), words
+    return _with_date(StampFormat(unit), label, table, sample, options), words
 
 
-def _dated(
+def _with_date(
     clock: StampFormat, label: str, table: Table, sample: Chunk, options: ReadOptions
 ) -> StampFormat:
     if "date" in sample.columns:
@@ -276,7 +273,7 @@ def _date_order(table: Table, role: str, example: str, options: ReadOptions) -> 
     return find_date_order(columns(), example)
 
 
-def _settle_zone(plan: ReadPlan, sample: Chunk, options: ReadOptions) -> None:
+def _find_zone(plan: ReadPlan, sample: Chunk, options: ReadOptions) -> None:
     table = plan.table
     stamps = plan.stamps.read(sample.columns["time"], sample.columns.get("date"))
     offsets = np.broadcast_to(stamps.offset_ns, stamps.valid.shape)[stamps.valid]
@@ -298,7 +295,7 @@ def _settle_zone(plan: ReadPlan, sample: Chunk, options: ReadOptions) -> None:
     plan.newest_first = bool((steps < 0).sum() > 3 * (steps > 0).sum())
     plan.lacks_seconds = bool(
         plan.kind != "bars"
-        and len(steps) >= _TELLING_ROWS
+        and len(steps) >= _MIN_ROWS_TO_JUDGE
         and not (stamps.time_ns[stamps.valid] % (60 * SECOND_NS)).any()
     )
 
@@ -310,7 +307,7 @@ def _foreign_mark(plan: ReadPlan, time: pa.Array) -> str | None:
     return next((mark for mark in marks if mark and contradicts(mark, plan.zone)), None)
 
 
-def _quick_type(role: str, column: pa.Array, plan: ReadPlan) -> pa.DataType:
+def _arrow_type(role: str, column: pa.Array, plan: ReadPlan) -> pa.DataType:
     """The type as which Arrow's own parser can read most of this column."""
     if role not in ("time", "date", "id", *NUMBER_ROLES):
         return pa.dictionary(pa.int32(), pa.string())

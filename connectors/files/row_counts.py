@@ -1,4 +1,4 @@
-"""What became of every row read."""
+"""Counts of the rows read: used, bad or left out."""
 
 from __future__ import annotations
 

@@ -65,39 +65,39 @@ class Table(ABC):
     def chunks(
         self, types: Mapping[str, pa.DataType] | None, block_bytes: int
     ) -> Generator[Chunk, None, None]:
-        """Every row. `types` are what a sample suggests for each role; None reads with care."""
+        """Every row. `types` are what a sample suggests for each role; None gives text."""
 
 
 class TextTable(Table):
     """Lines of text. A block goes through Arrow's parser, and line by line only if that fails."""
 
-    def __init__(self, part: InputFile, options: ReadOptions) -> None:
-        self.part, self.options = part, options
+    def __init__(self, file: InputFile, options: ReadOptions) -> None:
+        self.file, self.options = file, options
         self.skipped_lines = self.skipped_bytes = 0
 
     def chunks(
         self, types: Mapping[str, pa.DataType] | None, block_bytes: int
     ) -> Generator[Chunk, None, None]:
-        quick = self.quick_parser(types) if types else None
-        with self.part.open() as packed:
+        quick = self.block_parser(types) if types else None
+        with self.file.open() as packed:
             stream = as_utf8(packed, self.options.encoding)
             stream.read(self.skipped_bytes)
             yield Chunk({}, (), self.skipped_lines)
             for buffer, size in line_blocks(stream, block_bytes):
-                self.part.progress()
+                self.file.progress()
                 if quick and (chunk := quick(buffer, size)):
                     yield chunk
                     continue
                 for piece in _smaller(buffer, size) if quick else [buffer[:size]]:
-                    yield (quick and quick(piece, len(piece))) or self.parse_with_care(piece)
+                    yield (quick and quick(piece, len(piece))) or self.parse_lines(piece)
 
     @abstractmethod
-    def quick_parser(
+    def block_parser(
         self, types: Mapping[str, pa.DataType]
     ) -> Callable[[bytearray, int], Chunk | None] | None: ...
 
     @abstractmethod
-    def parse_with_care(self, block: bytearray) -> Chunk: ...
+    def parse_lines(self, block: bytearray) -> Chunk: ...
 
 
 def arrow_copy(buffer: bytearray, size: int) -> pa.Buffer:

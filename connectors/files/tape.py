@@ -45,10 +45,10 @@ _STAMP_IN_NAME: Final = {
 
 
 class Tape:
-    """Surveyed on creation, so that a missing flag is named before any long read.
+    """The rows of some files or of a table, as `read_trades` and `read_table` return them.
 
     Iterating gives every row in time order, whatever order the files are in. `stream` is quicker
-    for files that are in order already. Either can be repeated; `tally` describes the latest pass.
+    for files that are in order already. Either can be repeated; `tally` counts the latest pass.
     """
 
     def __init__(self, options: ReadOptions, inputs: Inputs) -> None:
@@ -83,12 +83,12 @@ class Tape:
 
     @property
     def symbols(self) -> tuple[str, ...]:
-        """Those met so far."""
+        """The symbols read so far."""
         return self._symbols.names()
 
     def progress(self) -> float:
-        parts = self.inputs.parts
-        return sum(part.read_bytes for part in parts) / max(sum(part.size for part in parts), 1)
+        files = self.inputs.parts
+        return sum(file.read_bytes for file in files) / max(sum(file.size for file in files), 1)
 
     def __iter__(self) -> Generator[TradeBatch, None, None]:
         self._restart()
@@ -139,11 +139,10 @@ class Tape:
             self._bar_samples.append(batch.time_ns[: None if whole else 500].copy())
 
     def settle(self) -> Self:
-        """After the last `add`."""
+        """Decides what depends on all the files. Call it after the last `add`."""
         if not self.plans:
-            raise InputError(
-                f"there are no rows in {', '.join(self.empty_files[:3]) or 'the input'}"
-            )
+            where = ", ".join(self.empty_files[:3]) or "the input"
+            raise InputError(f"there are no rows in {where}")
         for plan in self.plans:
             if plan.table.layout.venue and len(self._venues) == 1:  # no need to name it
                 plan.table.roles.pop("suffix", None)
@@ -161,17 +160,15 @@ class Tape:
         options = self.options
         self.tally, self._cancelled = RowCounts(), False
         self._symbols = SymbolTable([*options.symbols, *filter(None, [options.symbol])])
-        for part in self.inputs.parts:
-            part.read_bytes = 0
+        for file in self.inputs.parts:
+            file.read_bytes = 0
 
     def _read(self, plan: ReadPlan) -> Iterator[TradeBatch]:
         decoder = Decoder(plan, self._symbols, self.tally, self.options.strict)
         block_bytes = max(BLOCK_BYTES // len(self.plans), BLOCK_BYTES // 8)
         last_ns = 0
-        with (
-            errors_naming(plan.label),
-            closing(plan.table.chunks(plan.types, block_bytes)) as chunks,
-        ):
+        chunks = plan.table.chunks(plan.types, block_bytes)
+        with errors_naming(plan.label), closing(chunks):
             for chunk in chunks:
                 if self._cancelled:
                     raise CancelledError
@@ -221,13 +218,17 @@ class Tape:
 def read_trades(
     paths: str | Path | Sequence[str | Path], options: ReadOptions | None = None
 ) -> Tape:
-    """Files, folders, archives or "-" for standard input. Use the result in a `with` block."""
+    """Opens `paths`: files, folders, archives, or "-" for standard input.
+
+    `options` gives what the files do not state. Returns a `Tape`, to use in a `with` block.
+    Reads only the first rows, and raises `InputError` if they show that an option is needed.
+    """
     options = _checked(options)
     tape = Tape(options, Inputs([paths] if isinstance(paths, str | Path) else paths))
     try:
-        for part in tape.inputs.parts:
-            with errors_naming(part.label):
-                tape.add(part.label, open_table(part, options, tape.inputs))
+        for file in tape.inputs.parts:
+            with errors_naming(file.label):
+                tape.add(file.label, open_table(file, options, tape.inputs))
         return tape.settle()
     except BaseException:
         tape.inputs.close()
@@ -235,9 +236,9 @@ def read_trades(
 
 
 def read_table(data: Any, options: ReadOptions | None = None) -> Tape:
-    """A pandas or Polars frame, an Arrow table or a dict of columns, read as a file would be.
+    """Returns a `Tape` of `data`: a pandas or Polars frame, an Arrow table or a dict of columns.
 
-    A pandas index counts as a column, and a pandas series as prices.
+    A pandas index counts as a column, and a series as prices. `options` are as for `read_trades`.
     """
     options = _checked(options)
     if hasattr(data, "iloc") and data.ndim == 1:

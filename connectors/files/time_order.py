@@ -14,7 +14,7 @@ _MAX_HELD_ROWS: Final = 1_000_000
 
 
 class NeedsSorting(Exception):
-    """The rows cannot be put in order as they stream by. What was handed over so far is void."""
+    """The rows cannot be put in order as they stream by. Discard the batches so far."""
 
 
 @dataclass
@@ -50,7 +50,7 @@ def in_order(batch: TradeBatch) -> TradeBatch:
 
 
 def locally_sorted(batches: Iterable[TradeBatch], first_ns: int) -> Iterator[TradeBatch]:
-    """Mends disorder that reaches back no further than the batch before, by holding that one."""
+    """Sorts rows that are at most one batch late, by delaying each batch until the next."""
     held, sent_ns = None, first_ns
     for batch in map(in_order, batches):
         if batch.time_ns[0] < sent_ns:
@@ -80,7 +80,7 @@ def merged(runs: Sequence[SortedRun], max_open: int | None = None) -> Iterator[T
             heads[number] = batch
 
     while waiting or heads:
-        # Rows up to this stamp, and this run among equal stamps, can have nothing before them.
+        # No unread row sorts before this (stamp, run), so all rows up to it can be sent.
         limit = min(((int(x.time_ns[-1]), n) for n, x in heads.items()), default=None)
         if limit is None or (waiting and (runs[waiting[-1]].first_ns, waiting[-1]) < limit):
             if len(heads) == max_open:

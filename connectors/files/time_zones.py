@@ -58,7 +58,7 @@ class WallClock:
     """Converts one file's stamps, in the file's order.
 
     In the repeated hour the order of the rows tells the two passes apart: the second starts where
-    the stamps step back. Rows of a repeated hour without such a step count as `unsettled`.
+    the stamps step back. Rows of a repeated hour without such a step count as `ambiguous`.
     """
 
     def __init__(self, zone: tzinfo, newest_first: bool = False) -> None:
@@ -68,7 +68,7 @@ class WallClock:
         self._last_repeats = False
         self._stepped = False
         self._before_step = 0
-        self.unsettled = 0
+        self.ambiguous = 0
 
     def to_utc(self, wall_ns: Ints) -> tuple[Ints, Mask]:
         """UTC, and which stamps exist at all."""
@@ -93,12 +93,12 @@ class WallClock:
         within = self._last_repeats and abs(step_ns) < _HOUR_NS
         if within and step_ns < -_JITTER_NS and not self._stepped:
             self._stepped = True
-            self.unsettled -= self._before_step
+            self.ambiguous -= self._before_step
         elif step_ns < -_JITTER_NS or (not within and step_ns > 0):
             self._stepped, self._before_step = False, 0  # another year, or the next symbol
         if not self._stepped:
             self._before_step += 1
-            self.unsettled += 1
+            self.ambiguous += 1
         return self._stepped == (self._direction > 0)
 
 

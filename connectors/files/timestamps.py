@@ -77,7 +77,7 @@ class StampFormat:
             clock_ns = values(time, np.int64) * UNITS_NS[time.type.unit]
             return Stamps(clock_ns, ABSENT, ~nulls(time) & (clock_ns >= 0) & (clock_ns < DAY_NS))
         if self.unit not in ("text", "hhmmss"):
-            return self._counted(*_split_numbers(time))
+            return self._from_numbers(*_split_numbers(time))
         if self.unit == "hhmmss" and not is_text(time):
             time = text_array([f"{number or 0:06}" for number in time.to_pylist()])
         text = time if is_text(time) else time.cast(pa.string())
@@ -87,7 +87,7 @@ class StampFormat:
         dated = self.time_of_day | (found.day_ns != ABSENT)
         return Stamps(time_ns, found.offset_ns, found.valid & dated)
 
-    def _counted(self, count: Ints, billionths: Ints | None, valid: Mask) -> Stamps:
+    def _from_numbers(self, count: Ints, billionths: Ints | None, valid: Mask) -> Stamps:
         if self.unit == "excel":
             # A spreadsheet's day numbers are good to the millisecond.
             clock_ms = 0 if billionths is None else np.rint(billionths * 0.0864).astype(np.int64)

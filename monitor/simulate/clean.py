@@ -41,7 +41,8 @@ def clean_returns(
     if kind not in CLEAN_KINDS:
         raise InputError(f"a clean path is one of {', '.join(CLEAN_KINDS)}, not {kind!r}")
     planted: dict[int, float] = {}
-    steps = _stable(rng, beta, seconds) / 2**0.5 if kind == "stable" else rng.normal(size=seconds)
+    pure = kind == "stable"
+    steps = stable_draws(rng, seconds, beta) / 2**0.5 if pure else rng.normal(size=seconds)
     sd = volatility / math.sqrt(_YEAR_S)
     if kind == "cauchy":
         steps += 4 * math.tan(math.pi / 2 * tail_probability) * rng.standard_cauchy(seconds)
@@ -89,8 +90,13 @@ def clean_days(
         yield Stretch(hours.date, hours.open_ns, hours.close_ns, batch, jumps)
 
 
-def _stable(rng: np.random.Generator, beta: float, count: int) -> Floats:
-    """Symmetric stable draws by Chambers, Mallows and Stuck (1976)."""
+def stable_draws(rng: np.random.Generator, count: int, index: float, skew: float = 0.0) -> Floats:
+    """Standard stable variables, by Chambers, Mallows and Stuck (1976); no `skew` at index 1.
+
+    The characteristic function is exp(−|u|^index (1 − i skew tan(π index/2) sign u)).
+    """
     angle, wait = rng.uniform(-np.pi / 2, np.pi / 2, count), rng.exponential(size=count)
-    tail = (np.cos((1 - beta) * angle) / wait) ** ((1 - beta) / beta)
-    return np.asarray(np.sin(beta * angle) / np.cos(angle) ** (1 / beta) * tail)
+    turn = math.atan(skew * math.tan(math.pi * index / 2))
+    tail = (np.cos((1 - index) * angle - turn) / wait) ** ((1 - index) / index)
+    scale = (np.cos(angle) * math.cos(turn)) ** (1 / index)
+    return np.asarray(np.sin(index * angle + turn) / scale * tail)

@@ -1,7 +1,14 @@
 """Jump statistics as pure functions of log returns on a regular grid, one module a paper.
 
-Each takes a list, an array or a pandas Series first. Each test returns a `Result`, which holds a
-named `reason` in place of numbers when the data cannot carry it.
+Parameters that mean the same everywhere:
+    r: log returns in time order, as a list, an array or a pandas Series.
+    cutoff: the largest |r| that counts as an ordinary move, in the units of `r`.
+    window: a number of returns. Like `cutoff`, it is chosen from the data if left out.
+    alpha: the chance of a rejection when the null holds.
+    degrees: of the Student's t that jump-free statistics follow; `None` for the normal law.
+
+Every test returns a `TestResult`. Unfit data gives a `reason` in place of numbers, and a wrong
+parameter raises `InputError`. Only the names in `__all__` are public.
 """
 
 from monitor.stats.ait_sahalia_jacod import (
@@ -41,8 +48,10 @@ from monitor.stats.long_span import (
 )
 from monitor.stats.qq import qq_band, qq_test_of_statistics
 from monitor.stats.realized import RealizedMeasures, barndorff_nielsen_shephard, realized_measures
-from monitor.stats.result import Result
+from monitor.stats.result import TestResult
 from monitor.stats.threshold import lee_hannig_threshold
+
+Result = TestResult  # its first name; `monitor.engine.Result` is something else
 
 __all__ = [
     "HawkesFit",
@@ -50,6 +59,7 @@ __all__ = [
     "NoiseSplit",
     "RealizedMeasures",
     "Result",
+    "TestResult",
     "activity_index",
     "barndorff_nielsen_shephard",
     "belief",

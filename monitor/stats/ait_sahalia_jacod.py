@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from monitor.stats.result import (
     Floats,
-    Result,
+    TestResult,
     Undecidable,
     as_returns,
     hypothesis_test,
@@ -36,10 +36,12 @@ Cutoffs = float | Sequence[float] | Floats | None
 
 
 @hypothesis_test(_FINITE, _INFINITE)
-def finite_activity(r: ArrayLike, cutoff: float | None = None, p: float = 4, k: int = 2) -> Result:
+def finite_activity(
+    r: ArrayLike, cutoff: float | None = None, p: float = 4, k: int = 2
+) -> TestResult:
     """S = B(p, u) on sums of k returns / B(p, u), eq. 33 and 36–38. Rejects for low z.
 
-    S tends to k^(p/2−1) under finite activity, to 1 under infinite activity, to 1/k under noise.
+    `p` is the power. S tends to k^(p/2−1) under finite activity, 1 under infinite, 1/k under noise.
     """
     return _finite([_day(r, cutoff)], p, k)
 
@@ -47,10 +49,11 @@ def finite_activity(r: ArrayLike, cutoff: float | None = None, p: float = 4, k: 
 @hypothesis_test(_INFINITE, _FINITE)
 def infinite_activity(
     r: ArrayLike, cutoff: float | None = None, p: float = 3, p_prime: float = 4, gamma: float = 2
-) -> Result:
+) -> TestResult:
     """S′ = B(p′, γu) B(p, u) / (B(p′, u) B(p, γu)), eq. 40 and 44. Rejects for low z.
 
-    S′ tends to γ^(p′−p) under infinite activity (or noise), and to 1 under finite activity.
+    `p` and `p_prime` are the powers, and `gamma` is the wider cutoff over the narrower. S′ tends
+    to γ^(p′−p) under infinite activity (or noise), and to 1 under finite activity.
     """
     return _infinite([_day(r, cutoff)], p, p_prime, gamma)
 
@@ -58,8 +61,8 @@ def infinite_activity(
 @hypothesis_test(_FINITE, _INFINITE)
 def pooled_finite_activity(
     days: Iterable[ArrayLike], cutoff: Cutoffs = None, p: float = 4, k: int = 2
-) -> Result:
-    """`finite_activity` over many days, with one cutoff, one a day, or each day's own default.
+) -> TestResult:
+    """`finite_activity` over `days`, each a series of returns, with one `cutoff` or one a day.
 
     Days that cannot carry the test are left out; `details["days"]` counts the others.
     """
@@ -73,7 +76,7 @@ def pooled_infinite_activity(
     p: float = 3,
     p_prime: float = 4,
     gamma: float = 2,
-) -> Result:
+) -> TestResult:
     """`infinite_activity` over many days, pooled as in `pooled_finite_activity`."""
     return _infinite(_usable(days, cutoff), p, p_prime, gamma)
 
@@ -89,7 +92,7 @@ def variance_constant(p: float, k: int) -> float:
     return math.pow(k, p - 2) * (1 + k + (k - 1 - 2 * k * series) * squared_ratio)
 
 
-def _finite(days: list[_Day], p: float, k: int) -> Result:
+def _finite(days: list[_Day], p: float, k: int) -> TestResult:
     require(2 < p <= 50, "p must be above 2 and at most 50")
     k = whole(k, "k", 2)
     if max(len(r) for r, _ in days) < 2 * k:
@@ -102,7 +105,7 @@ def _finite(days: list[_Day], p: float, k: int) -> Result:
     return _result(ratio, k ** (p / 2 - 1), deviation, days)
 
 
-def _infinite(days: list[_Day], p: float, q: float, gamma: float) -> Result:
+def _infinite(days: list[_Day], p: float, q: float, gamma: float) -> TestResult:
     require(2 < p < q <= 50, "the powers must satisfy 2 < p < p_prime <= 50")
     require(1 < gamma <= 100, "gamma must be above 1 and at most 100")
     narrow, unit = _kept(days)
@@ -129,9 +132,9 @@ def _relative_moments(sizes: Floats, p: float, q: float) -> Floats:
     return np.array([ratio, low @ low, high @ high, low @ high])
 
 
-def _result(ratio: float, limit: float, deviation: float, days: list[_Day]) -> Result:
+def _result(ratio: float, limit: float, deviation: float, days: list[_Day]) -> TestResult:
     z = (ratio - limit) / deviation
-    return Result(ratio, z, normal_cdf(z), details={"days": len(days)} if len(days) > 1 else {})
+    return TestResult(ratio, z, normal_cdf(z), details={"days": len(days)} if len(days) > 1 else {})
 
 
 def _within(r: Floats, cutoff: float) -> Floats:

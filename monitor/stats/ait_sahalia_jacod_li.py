@@ -2,7 +2,8 @@
 
 Returns are averaged over `window` steps with the weights g(x) = min(x, 1−x) and h(x) = g(2x),
 and p = 4. S compares the two fourth-power variations, cleared of noise: it tends to 2 without
-jumps and to 1 with them. `window` defaults to 0.7√n, and `step` (in years) to one day over n.
+jumps and to 1 with them. `window` defaults to 0.7√n. `step` is the time between prices in years,
+one day over n by default. `truncation` is the paper's C: a higher one keeps larger averages.
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ from numpy.typing import ArrayLike
 
 from monitor.stats.result import (
     Floats,
-    Result,
+    TestResult,
     Undecidable,
     as_returns,
     finite,
@@ -60,8 +61,8 @@ class _Averaged:
 @hypothesis_test(_NO_JUMPS, _JUMPS)
 def preaveraged_no_jumps(
     r: ArrayLike, window: int | None = None, step: float | None = None, truncation: float = 5.0
-) -> Result:
-    """Eq. 3.13 with the variance of eq. 3.19–3.20; `truncation` is C. Rejects for low z."""
+) -> TestResult:
+    """S of eq. 3.13, with the variance of eq. 3.19–3.20. Rejects for low z."""
     a = _averaged(r, window, step, truncation)
     squares = a.means * a.means
     mean_powers, noise_powers = [a.within], [np.ones_like(squares)]
@@ -78,7 +79,7 @@ def preaveraged_no_jumps(
     if not total > 0:
         raise Undecidable("all_noise", "the variance left after removing noise is not positive")
     z = (a.ratio - 2) * a.variation / (2 * np.sqrt(a.k * total))
-    return Result(a.ratio, z, normal_cdf(z))
+    return TestResult(a.ratio, z, normal_cdf(z))
 
 
 @hypothesis_test(_JUMPS, _NO_JUMPS)
@@ -88,10 +89,11 @@ def preaveraged_jumps(
     step: float | None = None,
     truncation: float = 5.0,
     local_window: int | None = None,
-) -> Result:
-    """Eq. 3.22–3.27, with k′ = `local_window` (3 windows by default). Rejects for high z.
+) -> TestResult:
+    """S with the variance of eq. 3.22–3.27. Rejects for high z.
 
-    Its size is 17–79% in the paper's own Table 3: report it, but do not decide on it.
+    `local_window` (k′, 3 windows by default) is the returns that estimate volatility beside a
+    jump. The size is 17–79% in the paper's own Table 3: report it, but do not decide on it.
     """
     a = _averaged(r, window, step, truncation)
     local = 3 * a.k if local_window is None else whole(local_window, "local_window", 1)
@@ -110,7 +112,7 @@ def preaveraged_jumps(
     if not total > 0:
         raise Undecidable("all_noise", "the variance left after removing noise is not positive")
     z = (a.ratio - 1) * a.variation / (4 * np.sqrt(a.k * total / _G_SIXTH))
-    return Result(a.ratio, z, normal_cdf(-z))
+    return TestResult(a.ratio, z, normal_cdf(-z))
 
 
 def noise_robust_variance(r: ArrayLike, window: int | None = None) -> NoiseSplit:

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from monitor.stats.result import (
     Floats,
-    Result,
+    TestResult,
     Undecidable,
     as_vector,
     hypothesis_test,
@@ -48,14 +48,15 @@ def jump_clustering(
     within_days: bool = False,
     draws: int = 999,
     seed: int = 0,
-) -> Result:
+) -> TestResult:
     """Pairs of one day's jumps at most `window` apart, over their mean under the null.
 
-    `days` is the number of sessions, or a (start, end) time of day for each. The null keeps each
-    jump's time of day and draws its day afresh. With `within_days` it keeps each day's count too,
-    and shuffles the times of day, so that busy days alone do not reject. Pairs at most
-    `dead_time` apart, which the detector cannot see, are not counted. The p-value is the share
-    of `draws` with as many pairs; `window` defaults to half an hour of a 6.5-hour session.
+    `times`, `window` (half an hour of 6.5 by default) and `dead_time` are in trading days. `days`
+    is the number of sessions, or a (start, end) time of day for each. The null keeps each jump's
+    time of day and draws its day afresh. With `within_days` it keeps each day's count and shuffles
+    the times of day, so that busy days alone do not reject. Pairs within `dead_time`, which the
+    detector cannot see, are left out. The p-value is the share of `draws`, made from `seed`, with
+    as many pairs.
     """
     require(0 <= dead_time < window <= 1, "0 <= dead_time < window <= 1 must hold")
     draws = whole(draws, "draws", 19)
@@ -70,7 +71,7 @@ def jump_clustering(
     p_value = (1 + np.count_nonzero(null >= observed)) / (1 + draws)
     z = (observed - null.mean()) / null.std()
     details = {"pairs": observed, "expected_pairs": null.mean()}
-    return Result(observed / null.mean(), z, float(p_value), details=details)
+    return TestResult(observed / null.mean(), z, float(p_value), details=details)
 
 
 def arrivals(times: ArrayLike, days: int | ArrayLike) -> Arrivals:

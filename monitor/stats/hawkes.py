@@ -47,7 +47,7 @@ class _Sample:
 def hawkes_fit(
     times: ArrayLike, days: int | ArrayLike, *, bins: int | None = None, dead_time: float = 0.0
 ) -> HawkesFit:
-    """Fit times given as for `jump_clustering`.
+    """The fitted process. `times` and `days` are as in `jump_clustering`.
 
     μ is constant on each of `bins` pieces of the day that hold equal numbers of jumps (by default
     one for every 15 jumps, at most 13), so that a busy open is not read as excitation. A jump's
@@ -126,9 +126,9 @@ def _best_rates(sample: _Sample, decay: float, dead_time: float) -> tuple[float,
     # The unknowns are the shares of all jumps due to each piece of the day, and to excitation.
     def loss(shares: Floats) -> tuple[float, Floats]:
         intensity = shares[sample.bin] * density + shares[-1] * excitement
-        pulls = np.bincount(sample.bin, density / intensity, len(shares))
-        pulls[-1] = (excitement / intensity).sum()
-        return float(shares.sum() - np.log(intensity).mean()), 1 - pulls / count
+        slopes = np.bincount(sample.bin, density / intensity, len(shares))
+        slopes[-1] = (excitement / intensity).sum()
+        return float(shares.sum() - np.log(intensity).mean()), 1 - slopes / count
 
     start = np.append(0.8 * np.bincount(sample.bin, minlength=len(sample.exposure)) / count, 0.2)
     bounds = [(1e-9, 1.0)] * len(start)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from monitor.stats.result import (
     Floats,
-    Result,
+    TestResult,
     Undecidable,
     as_returns,
     hypothesis_test,
@@ -22,12 +22,12 @@ from monitor.stats.result import (
 @hypothesis_test("a Brownian part is present", "the price moves by jumps alone")
 def kong_liu_jing(
     r: ArrayLike, block: int | None = None, span: float = 1 / 252, *, rescale: bool = False
-) -> Result:
+) -> TestResult:
     """Eq. 2.2–2.4 and 3.3–3.5 over whole blocks of 2·`block` returns. Rejects for low z.
 
     Two estimates of the integrated variance, C₀ and C₁, come from the characteristic function of
-    differenced returns: z = (C₀ − C₁ − γ√Δ) / (2√(IΔ)), with Δ = `span`/n in years. `block`
-    defaults to 1.5√n, close to the paper's Table 1.
+    differenced returns: z = (C₀ − C₁ − γ√Δ) / (2√(IΔ)), with Δ = `span`/n. `span` is the
+    sample's length in years. `block` defaults to 1.5√n, close to the paper's Table 1.
 
     As printed the test depends on units, because γ is a bare number: it rejects on most Brownian
     days at 20% volatility. `rescale=True` first scales the returns to an annualised realized
@@ -54,7 +54,7 @@ def kong_liu_jing(
     difference = 2 * k * step * (late.sum() - early.sum())
     quarticity = k * step * (late @ late + early @ early)
     z = (difference - gamma * math.sqrt(step)) / (2 * np.sqrt(quarticity * step))
-    return Result(z, z, normal_cdf(z))
+    return TestResult(z, z, normal_cdf(z))
 
 
 def _spot_variances(changes: Floats, u: float) -> Floats:

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from monitor.stats.qq import FEWEST_STATISTICS, null_tail, qq_test_of_statistics
 from monitor.stats.result import (
     Floats,
-    Result,
+    TestResult,
     Undecidable,
     as_returns,
     as_vector,
@@ -47,9 +47,9 @@ class NoValues(np.ndarray[Any, np.dtype[np.float64]]):
 
 @dataclass(frozen=True, eq=False)
 class LevyJumps:
-    """Where a series jumped. `big` and `small` index the returns; the other arrays follow T."""
+    """Where a series jumped. `big` and `small` index the returns; so does `tested`, T by T."""
 
-    qq: Result
+    qq: TestResult
     tested: NDArray[np.intp] = field(default_factory=lambda: np.empty(0, np.intp))
     statistics: Floats = field(default_factory=lambda: np.empty(0))
     belief: Floats = field(default_factory=lambda: np.empty(0))  # zero unless the QQ test rejects
@@ -90,17 +90,19 @@ def lee_hannig(r: ArrayLike, window: int | None = None, cutoff: float | None = N
 
 
 @hypothesis_test("the price has no jumps", "the largest return is a jump")
-def big_jump_test(r: ArrayLike, window: int | None = None, cutoff: float | None = None) -> Result:
+def big_jump_test(
+    r: ArrayLike, window: int | None = None, cutoff: float | None = None
+) -> TestResult:
     """Proposition 2 for a whole series: `statistic` is the largest |T|, z its Gumbel score."""
     _, _, statistics = _statistics(r, window, cutoff)
     n, largest = len(as_vector(r)), np.abs(statistics).max()
     centre = lee_hannig_threshold(n, alpha=-math.expm1(-1))
     score = (largest - centre) * math.sqrt(2 * math.log(n))
-    return Result(largest, score, -np.expm1(-np.exp(-score)))
+    return TestResult(largest, score, -np.expm1(-np.exp(-score)))
 
 
 @hypothesis_test("the price has no jumps", "returns of some size are too frequent")
-def qq_test(r: ArrayLike, window: int | None = None, cutoff: float | None = None) -> Result:
+def qq_test(r: ArrayLike, window: int | None = None, cutoff: float | None = None) -> TestResult:
     """Section 3.3: do the ordered T leave a simultaneous band around Student's t with K degrees?"""
     k, _, statistics = _statistics(r, window, cutoff)
     return qq_test_of_statistics(statistics, k)
@@ -109,7 +111,7 @@ def qq_test(r: ArrayLike, window: int | None = None, cutoff: float | None = None
 def belief(
     statistics: ArrayLike, degrees: float | None = None, least_bandwidth: float = 0.0
 ) -> Floats:
-    """Section 3.4: for each T, the share of returns of its size that are jumps.
+    """Section 3.4: for each T in `statistics`, the share of returns of its size that are jumps.
 
     One minus the count expected between the midpoints to its neighbours, smoothed over T and
     floored at 0. It means something only where the QQ test rejects. On prices that move by ticks,
@@ -139,11 +141,11 @@ def levy_jumps(
     alpha: float = 0.05,
     least_belief: float = 0.95,
 ) -> LevyJumps:
-    """The paper's whole procedure: big jumps, the QQ test and, if it rejects, the small jumps."""
+    """The big jumps, the QQ test and, if it rejects, small jumps of `least_belief` or more."""
     try:
         k, tested, statistics = _statistics(r, window, cutoff)
     except Undecidable as error:
-        return LevyJumps(Result(reason=str(error)))
+        return LevyJumps(TestResult(reason=str(error)))
     threshold = lee_hannig_threshold(len(as_vector(r)), alpha)
     return classify_jumps(tested, statistics, k, threshold, alpha, least_belief)
 

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from monitor.stats.result import (
     Floats,
-    Result,
+    TestResult,
     Undecidable,
     as_returns,
     hypothesis_test,
@@ -41,7 +41,7 @@ class _Spans:
 
 
 @hypothesis_test("the jump intensity is zero", "jumps occur")
-def jump_intensity(r: ArrayLike, days: float | None = None, per_day: float = 78) -> Result:
+def jump_intensity(r: ArrayLike, days: float | None = None, per_day: float = 78) -> TestResult:
     """Realized third moment less its truncated long-run value, eq. 10–12. Two-sided.
 
     Eq. 12 misprints its sixth power as a third. The test takes any return beyond τ for a jump, so
@@ -52,23 +52,23 @@ def jump_intensity(r: ArrayLike, days: float | None = None, per_day: float = 78)
     moment = short.sum() / s.days - (long @ s.within) / s.long_days
     variance = (short * short) @ s.within[: s.tested] / s.days
     z = math.sqrt(s.days) * moment / np.sqrt(variance)
-    return Result(z, z, 2 * normal_cdf(-abs(z)))
+    return TestResult(z, z, 2 * normal_cdf(-abs(z)))
 
 
 @hypothesis_test("jumps have mean zero", "jumps lean up or down")
-def zero_mean_jumps(r: ArrayLike, days: float | None = None, per_day: float = 78) -> Result:
+def zero_mean_jumps(r: ArrayLike, days: float | None = None, per_day: float = 78) -> TestResult:
     """The mean return less the long span's truncated mean, eq. 14–16. Two-sided."""
     s = _spans(r, days, per_day)
     mean = s.returns[: s.tested].sum() / s.days - (s.returns @ s.within) / s.long_days
     z = math.sqrt(s.days) * mean
-    return Result(z, z, 2 * normal_cdf(-abs(z)))
+    return TestResult(z, z, 2 * normal_cdf(-abs(z)))
 
 
 @hypothesis_test("the jump intensity is constant", "jumps raise the intensity of later jumps")
-def self_excitation(r: ArrayLike, squared: bool = False) -> Result:
-    """z = Σ xᵢxᵢ₋₁ / √(Σ xᵢ²xᵢ₋₁²) of centred returns or squares, eq. 17–21. Rejects for high z.
+def self_excitation(r: ArrayLike, squared: bool = False) -> TestResult:
+    """z = Σ xᵢxᵢ₋₁ / √(Σ xᵢ²xᵢ₋₁²) of centred returns x, eq. 17–21. Rejects for high z.
 
-    On returns it has power only against jumps of non-zero mean. On squares it cannot tell
+    It has power only against jumps of non-zero mean. With `squared` returns it cannot tell
     clustered jumps from clustered volatility: decide with `jump_clustering`. The paper misprints
     the lag in both variances, and the scaling of the squared form.
     """
@@ -77,8 +77,8 @@ def self_excitation(r: ArrayLike, squared: bool = False) -> Result:
 
 
 @hypothesis_test("the leader's jumps do not excite the follower's", "they raise its intensity")
-def cross_excitation(leader: ArrayLike, follower: ArrayLike, squared: bool = False) -> Result:
-    """`self_excitation` between two series on one grid, the leader a step earlier (Remark 9)."""
+def cross_excitation(leader: ArrayLike, follower: ArrayLike, squared: bool = False) -> TestResult:
+    """`self_excitation` of `follower`'s returns on `leader`'s a step earlier (Remark 9)."""
     earlier, later = _centred(leader, squared), _centred(follower, squared)
     require(len(earlier) == len(later), "the two series must have the same length")
     return _lagged_product(earlier, later)
@@ -117,7 +117,7 @@ def _centred(r: ArrayLike, squared: bool) -> Floats:
     return x - float(x.mean())
 
 
-def _lagged_product(earlier: Floats, later: Floats) -> Result:
+def _lagged_product(earlier: Floats, later: Floats) -> TestResult:
     products = later[1:] * earlier[:-1]
     z = products.sum() / np.sqrt(products @ products)
-    return Result(z, z, normal_cdf(-z))
+    return TestResult(z, z, normal_cdf(-z))

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from monitor.stats.distributions import normal_scores, normal_tail, rank_tails
-from monitor.stats.result import Floats, Result, as_returns, hypothesis_test, require, whole
+from monitor.stats.result import Floats, TestResult, as_returns, hypothesis_test, require, whole
 
 FEWEST_STATISTICS: Final = 20
 # ln(−ln(1−α)/η) as a quadratic in x = ln ln n and y = ln(−ln η), fitted to the exact crossing
@@ -25,8 +25,8 @@ _CANDIDATES: Final = 8
 
 
 @hypothesis_test("the statistics are those of a jump-free price", "some sizes are too frequent")
-def qq_test_of_statistics(statistics: ArrayLike, degrees: float | None = None) -> Result:
-    """Do the ordered T leave the band? The null is Student's t, or normal without `degrees`.
+def qq_test_of_statistics(statistics: ArrayLike, degrees: float | None = None) -> TestResult:
+    """Do `statistics`, which are returns over their local deviations, leave the band?
 
     z is the normal quantile of the p-value, so a high z rejects.
     """
@@ -38,7 +38,7 @@ def qq_test_of_statistics(statistics: ArrayLike, degrees: float | None = None) -
     worst = _furthest(ranks / (n + 1), tails)
     p_value = overall_level(n, 2 * rank_tails(n, ranks[worst], tails[worst]).min())
     z = -NormalDist().inv_cdf(min(p_value, 1 - 1e-12))
-    return Result(z, z, p_value)
+    return TestResult(z, z, p_value)
 
 
 def qq_band(

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from monitor.stats.result import (
     Floats,
-    Result,
+    TestResult,
     Undecidable,
     as_returns,
     hypothesis_test,
@@ -76,12 +76,12 @@ def realized_measures(r: ArrayLike) -> RealizedMeasures:
 @hypothesis_test("the price has no jumps", "realized variance exceeds bipower variation")
 def barndorff_nielsen_shephard(
     r: ArrayLike, variant: BnsVariant = "ratio_max", *, two_sided: bool = False
-) -> Result:
+) -> TestResult:
     """Barndorff-Nielsen and Shephard's (2006) test. Rejects for high z.
 
-    With c = π²/4 + π − 5 and q = TP/BV²: `linear` is √n (RV − BV)/√(c TP), `ratio` is
-    √n (1 − BV/RV)/√(c q), `ratio_max` uses max(1, q), and `log_max` puts ln(RV/BV) on top of
-    that. `two_sided=True` gives the p-value that highfrequency prints.
+    With c = π²/4 + π − 5 and q = TP/BV², `variant` `linear` is √n (RV − BV)/√(c TP), `ratio`
+    is √n (1 − BV/RV)/√(c q), `ratio_max` uses max(1, q), and `log_max` also replaces 1 − BV/RV
+    by ln(RV/BV). `two_sided=True` gives the p-value that highfrequency prints.
     """
     variants = ("linear", "ratio", "ratio_max", "log_max")
     require(variant in variants, f"variant must be one of {', '.join(variants)}")
@@ -93,7 +93,7 @@ def barndorff_nielsen_shephard(
     ratio, q = (x @ x) / _bipower(x), tripower / np.square(_bipower(x))
     excess = {"linear": ratio - 1, "log_max": np.log(ratio)}.get(variant, 1 - 1 / ratio)
     z = excess * np.sqrt(len(x) / (_BNS_VARIANCE * (max(1, q) if "max" in variant else q)))
-    return Result(z, z, 2 * normal_cdf(-abs(z)) if two_sided else normal_cdf(-z))
+    return TestResult(z, z, 2 * normal_cdf(-abs(z)) if two_sided else normal_cdf(-z))
 
 
 def _bipower(x: Floats) -> float:

@@ -1,8 +1,4 @@
-"""The one result shape of every test, and the checks that stand before each of them.
-
-Data that cannot carry a test is not an error: the result holds no numbers and gives a reason,
-which starts with its name, as in "too_short: ...". A wrong parameter raises `InputError`.
-"""
+"""The result of every test, and the checks of its input. A reason reads "too_short: ..."."""
 
 from __future__ import annotations
 
@@ -35,8 +31,8 @@ class Undecidable(InputError):
 
 
 @dataclass(frozen=True)
-class Result:
-    """A test's outcome: three finite numbers, or three `None` and a `reason`."""
+class TestResult:
+    """A statistic, its z score and its p-value; or three `None` and the `reason` for that."""
 
     statistic: float | None = None
     z: float | None = None
@@ -47,7 +43,7 @@ class Result:
     details: Mapping[str, float] = field(default_factory=dict)
 
     def rejects(self, level: float = 0.05) -> bool:
-        """Whether the null falls at this level. A test without a result rejects nothing."""
+        """Whether the p-value is below `level`. A test without a result rejects nothing."""
         return self.p_value is not None and self.p_value < level
 
     def as_dict(self) -> dict[str, Any]:
@@ -59,17 +55,17 @@ class Result:
 
 def hypothesis_test(
     null: str, alternative: str
-) -> Callable[[Callable[_P, Result]], Callable[_P, Result]]:
+) -> Callable[[Callable[_P, TestResult]], Callable[_P, TestResult]]:
     """Give a test its hypotheses in words, and a reason in place of any NaN or warning."""
 
-    def decorate(test: Callable[_P, Result]) -> Callable[_P, Result]:
+    def decorate(test: Callable[_P, TestResult]) -> Callable[_P, TestResult]:
         @functools.wraps(test)
-        def guarded(*args: _P.args, **kwargs: _P.kwargs) -> Result:
+        def guarded(*args: _P.args, **kwargs: _P.kwargs) -> TestResult:
             try:
                 with np.errstate(all="ignore"):
                     result = _plain(test(*args, **kwargs))
             except Undecidable as error:
-                result = Result(reason=str(error))
+                result = TestResult(reason=str(error))
             return replace(result, null=null, alternative=alternative)
 
         return guarded
@@ -83,12 +79,12 @@ def finite(value: float | None) -> float:
     return float(value)
 
 
-def _plain(result: Result) -> Result:
+def _plain(result: TestResult) -> TestResult:
     details = {
         name: value if isinstance(value, int) else finite(value)
         for name, value in result.details.items()
     }
-    return Result(
+    return TestResult(
         finite(result.statistic), finite(result.z), finite(result.p_value), details=details
     )
 

@@ -28,7 +28,7 @@ PAPERS: Final = (
 
 
 def select_papers(names: Sequence[str]) -> list[Paper]:
-    """Papers by name or by their authors' initials; all of them if none is named."""
+    """The papers with these `names` or authors' initials; all of them if none is named."""
     known = {alias: paper.name for paper in PAPERS for alias in (paper.name, _initials(paper))}
     for name in names:
         if name.lower() not in known:

@@ -14,8 +14,9 @@ import numpy as np
 from numpy.random import Generator
 
 from monitor import stats
+from monitor.stats.result import Floats
 from monitor.validate.design import Cell, Design, Outcome, Paper, rejects
-from monitor.validate.models import Floats, Heston, add_jumps, stable
+from monitor.validate.models import Heston, add_jumps, stable
 
 _COUNT: Final = 23_400
 _STEP: Final = 1 / (252 * _COUNT)

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.random import Generator
 
 from monitor import stats
+from monitor.stats.result import Floats
 from monitor.validate.design import Cell, Design, Outcome, Paper, rejects
-from monitor.validate.models import Floats, Heston, stable
+from monitor.validate.models import Heston, stable
 
 _COUNT: Final = 5 * 4680
 _STEP: Final = 1 / (252 * 4680)

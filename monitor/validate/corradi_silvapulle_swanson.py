@@ -10,8 +10,9 @@ from numpy.random import Generator
 
 from monitor import stats
 from monitor.stats.long_span import SPAN_RATIO
+from monitor.stats.result import Floats
 from monitor.validate.design import Cell, Design, Outcome, Paper, rejects
-from monitor.validate.models import Floats, Heston, add_jumps, hawkes_times
+from monitor.validate.models import Heston, add_jumps, hawkes_times
 
 _STEPS_PER_DAY: Final = 312
 _LEVEL: Final = 0.10

@@ -15,8 +15,9 @@ import numpy as np
 from numpy.random import Generator
 
 from monitor import stats
+from monitor.stats.result import Floats
 from monitor.validate.design import Cell, Design, Outcome, Paper, rejects
-from monitor.validate.models import Floats, Heston, add_jumps, stable
+from monitor.validate.models import Heston, add_jumps, stable
 
 _Test = Literal["big", "qq", "qq_known_volatility"]
 _LEVEL: Final = 0.05

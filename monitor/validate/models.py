@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numba
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from monitor.simulate.clean import stable_draws
+from monitor.stats.result import Floats
 
 
 @dataclass(frozen=True)
@@ -45,21 +45,10 @@ def _milstein(
 
 
 def stable(rng: Generator, count: int, index: float, skew: float = 0.0) -> Floats:
-    """Standard stable variables, by Chambers, Mallows and Stuck (1976).
-
-    The characteristic function is exp(−|u|^index (1 − i skew tan(π index/2) sign u)); at
-    index 1 only the symmetric law, Cauchy's, is offered.
-    """
-    angle = rng.uniform(-math.pi / 2, math.pi / 2, count)
-    if index == 1:
-        if skew:
-            raise ValueError("a stable law of index 1 must be symmetric")
-        return np.tan(angle)
-    tilt = skew * math.tan(math.pi * index / 2)
-    turned = index * angle + math.atan(tilt)
-    spread = (np.cos(angle - turned) / rng.standard_exponential(count)) ** ((1 - index) / index)
-    values: Floats = np.sin(turned) / np.cos(angle) ** (1 / index) * spread
-    return values * float((1 + tilt**2) ** (0.5 / index))
+    """Standard stable variables. The symmetric law of index 1, Cauchy's, needs only the angle."""
+    if index == 1 and not skew:
+        return np.tan(rng.uniform(-math.pi / 2, math.pi / 2, count))
+    return stable_draws(rng, count, index, skew)
 
 
 def hawkes_times(

@@ -33,6 +33,7 @@ class Comparison(msgspec.Struct, frozen=True, kw_only=True):
 def run_paper(
     paper: Paper, paths: int, seed: int, on_path: Callable[[], None] = lambda: None
 ) -> list[Comparison]:
+    """A row for each cell of `paper`, on `paths` paths from `seed`; calls `on_path` after each."""
     found = [
         row for design in paper.designs for row in run_design(paper, design, paths, seed, on_path)
     ]

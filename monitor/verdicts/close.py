@@ -13,12 +13,12 @@ from monitor.stats import barndorff_nielsen_shephard, noise_robust_variance, rea
 from monitor.stats.result import Floats
 from monitor.times import SECOND_NS, format_time
 from monitor.verdicts.analysis import Analysis, analyse
-from monitor.verdicts.finding import Tests, on_grid
 from monitor.verdicts.series import log_returns
+from monitor.verdicts.verdict import Tests, on_grid
 
 
 def close_day(day: DaySnapshot) -> Session:
-    """Measures, tests and verdicts. The same snapshot always gives the same event."""
+    """The `session` event for the engine's snapshot of a `day`: measures, tests and verdicts."""
     analysis = analyse(day)
     returns, grid_seconds = _interval_returns(day)
     measures = realized_measures(returns).as_dict()
@@ -42,8 +42,8 @@ def close_day(day: DaySnapshot) -> Session:
         quality=_finite(day.quality | _grid_quality(analysis) | ({"bars": 1} if day.bars else {})),
         measures=_finite(dict(sorted(measures.items()))),
         tests=tests,
-        verdicts={name: finding.verdict for name, finding in analysis.findings.items()},
-        reasons={name: finding.reason for name, finding in analysis.findings.items()},
+        verdicts={name: verdict.answer for name, verdict in analysis.verdicts.items()},
+        reasons={name: verdict.reason for name, verdict in analysis.verdicts.items()},
     )
 
 
@@ -73,8 +73,8 @@ def _watched(day: DaySnapshot, ends_ns: NDArray[np.int64], interval_ns: int) -> 
 
 def _tests(analysis: Analysis) -> Tests:
     tests: Tests = {}
-    for finding in analysis.findings.values():
-        tests |= finding.tests
+    for verdict in analysis.verdicts.values():
+        tests |= verdict.tests
     if analysis.shape is None:
         return tests | {"qq_test": analysis.small.qq.as_dict()}
     return tests | on_grid(analysis.shape.series, qq_test=analysis.small.qq)

@@ -13,7 +13,7 @@ from monitor.stats import belief, finite_activity, infinite_activity, qq_band
 from monitor.stats.result import Floats
 from monitor.verdicts.analysis import Analysis, analyse
 from monitor.verdicts.grids import Grid
-from monitor.verdicts.located import LEAST_BANDWIDTH
+from monitor.verdicts.jump_search import LEAST_BANDWIDTH
 from monitor.verdicts.series import Series
 
 _CUTOFFS: Final = (4.0, 5.0, 6.0, 7.0, 8.0, 10.0, 12.0, 15.0)
@@ -76,6 +76,7 @@ class DayFigures:
 
 
 def day_figures(day: DaySnapshot) -> DayFigures:
+    """The QQ plot, located jumps, activity ratios and signature plot of the engine's `day`."""
     analysis = analyse(day)
     signature = tuple(_signature_point(grid, analysis.series) for grid in analysis.grids)
     if analysis.shape is None or analysis.small.reason:
@@ -111,10 +112,10 @@ def _located(analysis: Analysis) -> tuple[LocatedJump, ...]:
             for i, t in zip(big.steps, big.statistics, strict=True)
         ]
     if analysis.shape is not None:
-        series, places = analysis.shape.series, np.searchsorted(small.tested, small.small)
+        series, ranks = analysis.shape.series, np.searchsorted(small.tested, small.small)
         found += [
             at(series, small.tested[j], small.statistics[j], small.belief[j], big=False)
-            for j in places
+            for j in ranks
         ]
     return tuple(sorted(found, key=lambda jump: jump.time_ns))
 

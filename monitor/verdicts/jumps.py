@@ -13,22 +13,22 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from monitor.engine.snapshot import DaySnapshot
-from monitor.stats import LevyJumps, Result, preaveraged_jumps, preaveraged_no_jumps
+from monitor.stats import LevyJumps, TestResult, preaveraged_jumps, preaveraged_no_jumps
 from monitor.text import counted
 from monitor.times import SECOND_NS
-from monitor.verdicts.finding import UNDECIDED, Finding, not_run, on_grid, step_words
 from monitor.verdicts.grids import Grid
-from monitor.verdicts.located import BigJumps, emphatic_alerts
+from monitor.verdicts.jump_search import BigJumps, strong_alerts
+from monitor.verdicts.verdict import UNDECIDED, Verdict, not_run, on_grid, step_words
 
-_DISSENT_LEVEL: Final = 0.003  # these tests reject two or three times too often on real ticks
+_OBJECTION_LEVEL: Final = 0.003  # these tests reject two or three times too often on real ticks
 _FEWEST_SMALL: Final = 4
 
 
-def judge_jumps(day: DaySnapshot, big: BigJumps, small: LevyJumps, grid: Grid | None) -> Finding:
+def judge_jumps(day: DaySnapshot, big: BigJumps, small: LevyJumps, grid: Grid | None) -> Verdict:
     """`grid` is the one for pre-averaging."""
     tests = on_grid(big.series, big_jump_test=big.test)
     if grid is None:
-        averaged = Result(reason="Trading was too thin to average prices.")
+        averaged = TestResult(reason="Trading was too thin to average prices.")
         tests |= not_run(str(averaged.reason), "preaveraged_no_jumps", "preaveraged_jumps")
     else:
         averaged, opposite = (
@@ -37,31 +37,31 @@ def judge_jumps(day: DaySnapshot, big: BigJumps, small: LevyJumps, grid: Grid | 
         )
         tests |= on_grid(grid.series, preaveraged_no_jumps=averaged, preaveraged_jumps=opposite)
     if len(big.steps):
-        return Finding("present", _describe(big, day.timezone), tests)
+        return Verdict("present", _describe(big, day.timezone), tests)
     calm = f"No {step_words(big.series)} move was too large for the volatility around it"
-    if dissent := _dissent(day, small, averaged):
-        return Finding(UNDECIDED, f"The tests disagree. {calm}, yet {dissent}.", tests)
+    if objection := _objection(day, small, averaged):
+        return Verdict(UNDECIDED, f"The tests disagree. {calm}, yet {objection}.", tests)
     reason = f"{calm}; a jump of about {_rounded(big.smallest_bp)} bp would have shown."
     if day.jumps and day.mode == "desk":
         reason += " Seen with the whole day, the live alert could be chance."
-    return Finding("absent", reason, tests)
+    return Verdict("absent", reason, tests)
 
 
-def jumps_without_grid(day: DaySnapshot, why: str) -> Finding:
+def jumps_without_grid(day: DaySnapshot, why: str) -> Verdict:
     tests = not_run(why, "big_jump_test", "preaveraged_no_jumps", "preaveraged_jumps")
-    if emphatic_alerts(day):
-        return Finding("present", "A live alert stands, well beyond its threshold.", tests)
-    return Finding(UNDECIDED, why, tests)
+    if strong_alerts(day):
+        return Verdict("present", "A live alert stands, well beyond its threshold.", tests)
+    return Verdict(UNDECIDED, why, tests)
 
 
-def _dissent(day: DaySnapshot, small: LevyJumps, averaged: Result) -> str | None:
-    if emphatic_alerts(day):
+def _objection(day: DaySnapshot, small: LevyJumps, averaged: TestResult) -> str | None:
+    if strong_alerts(day):
         return "a live alert stands, well beyond its threshold"
     if day.mode == "desk" and len(day.jumps) > 1:
         return f"{len(day.jumps)} live alerts stand"
-    if averaged.rejects(_DISSENT_LEVEL):
+    if averaged.rejects(_OBJECTION_LEVEL):
         return "averaged prices show a sharper move"
-    if len(small.small) >= _FEWEST_SMALL and small.qq.rejects(_DISSENT_LEVEL):
+    if len(small.small) >= _FEWEST_SMALL and small.qq.rejects(_OBJECTION_LEVEL):
         return "fairly large moves came too often, as small jumps do"
     return None
 

@@ -44,7 +44,7 @@ class Series:
             return self
         return Series(
             self.step_ns * k,
-            _without_dust(coarsen(self.returns, k)),
+            _round_to_zero(coarsen(self.returns, k)),
             self.end_ns[k - 1 :: k],
             coarsen(self.traded.astype(np.float64), k) > 0,
             coarsen(self.pattern, k) / k,
@@ -91,23 +91,23 @@ def _while_trading(day: DaySnapshot, traded: Flags, end_ns: NDArray[np.int64]) -
 
 
 def _flatten_spikes(returns: Floats, traded: Flags, alerted: Flags) -> None:
-    """Join, in place, a leap and its undoing by the very next price: a bad print, not two jumps."""
+    """Join, in place, a large move and its reversal by the next price: that is a bad print."""
     steps = np.flatnonzero(traded)
     moves = returns[steps]
     if np.count_nonzero(moves) < 20:
         return
     sizes = np.abs(moves)
-    leaps = _unusual(sizes)
+    large = _unusual(sizes)
     if len(steps) < len(returns):
-        leaps |= _unusual(sizes / np.sqrt(np.diff(steps, prepend=-1)))
+        large |= _unusual(sizes / np.sqrt(np.diff(steps, prepend=-1)))
     left = np.abs(moves[1:] + moves[:-1]) / np.maximum(np.maximum(sizes[1:], sizes[:-1]), 1e-300)
-    spikes = np.flatnonzero((leaps[1:] | leaps[:-1]) & (left < _MOST_LEFT_OF_A_SPIKE))
+    spikes = np.flatnonzero((large[1:] | large[:-1]) & (left < _MOST_LEFT_OF_A_SPIKE))
     joined = np.zeros(len(steps), np.bool_)
     for i in spikes[np.argsort(left[spikes], kind="stable")]:
-        leap, back = steps[i], steps[i + 1]
-        if not joined[i : i + 2].any() and not alerted[leap : back + 1].any():
-            returns[back] += returns[leap]
-            returns[leap], joined[i : i + 2] = 0, True
+        away, back = steps[i], steps[i + 1]
+        if not joined[i : i + 2].any() and not alerted[away : back + 1].any():
+            returns[back] += returns[away]
+            returns[away], joined[i : i + 2] = 0, True
 
 
 def _unusual(sizes: Floats) -> Flags:
@@ -135,6 +135,6 @@ def _pattern_at(day: DaySnapshot, end_ns: NDArray[np.int64]) -> Floats:
     return np.interp(middles, minutes + 0.5, pattern[minutes])
 
 
-def _without_dust(sums: Floats) -> Floats:
+def _round_to_zero(sums: Floats) -> Floats:
     """A tick up and a tick down must sum to exactly zero."""
     return np.where(np.abs(sums) > 1e-14, sums, 0.0)

@@ -1,5 +1,6 @@
 import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,7 +8,8 @@ from scipy import optimize
 
 from connectors.errors import InputError
 from monitor import stats
-from tests.support.needs import shared_file
+
+REFERENCE = Path(__file__).parent / "reference"
 
 RETURN_TESTS = (
     stats.jump_intensity,
@@ -19,8 +21,8 @@ RETURN_TESTS = (
 
 
 def test_the_reference_values():
-    r = np.loadtxt(shared_file("reference/long_span.txt.gz"))
-    expected = json.loads(shared_file("reference/expected.json").read_text())["long_span"]
+    r = np.loadtxt(REFERENCE / "long_span.txt.gz")
+    expected = json.loads((REFERENCE / "expected.json").read_text())["long_span"]
     found = {
         "jump_intensity(days=70, per_day=78)": stats.jump_intensity(r, days=70, per_day=78),
         "zero_mean_jumps(days=70, per_day=78)": stats.zero_mean_jumps(r, days=70, per_day=78),

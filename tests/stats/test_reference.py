@@ -1,6 +1,7 @@
 """Every number in the reference files: an independent implementation's, and R highfrequency's."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from monitor import stats
 from tests.support.needs import shared_file
 
+REFERENCE = Path(__file__).parent / "reference"  # our own simulated series
 SERIES = ["brownian", "poisson", "cauchy", "pure_jump", "noisy"]
 CALLS = {
     "finite_activity(cutoff)": lambda r, e: stats.finite_activity(r, cutoff=e["cutoff"]),
@@ -35,11 +37,11 @@ R_NAMES = {
 
 
 def load(name):
-    return json.loads(shared_file(f"reference/{name}.json").read_text())
+    return json.loads((REFERENCE / f"{name}.json").read_text())
 
 
 def returns(name):
-    return np.loadtxt(shared_file(f"reference/{name}.txt.gz"))
+    return np.loadtxt(REFERENCE / f"{name}.txt.gz")
 
 
 @pytest.mark.parametrize("call", CALLS)
@@ -75,7 +77,7 @@ def test_threshold_equals_table_6(n, printed):
 @pytest.mark.parametrize("grid", ["1min", "5min"])
 @pytest.mark.parametrize("day", ["2018-01-02", "2018-01-03"])
 def test_measures_and_bns_equal_r_highfrequency(day, grid):
-    theirs = load("highfrequency")["days"][day][grid]
+    theirs = json.loads(shared_file("reference/highfrequency.json").read_text())["days"][day][grid]
     r = np.diff(np.log(theirs["grid_price"]))
     ours = stats.realized_measures(r)
     for their_name, our_name in R_NAMES.items():

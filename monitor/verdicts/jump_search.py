@@ -1,4 +1,4 @@
-"""Where the day jumped: Lee and Hannig's big and small jumps, with hindsight on volatility."""
+"""Finds Lee and Hannig's big and small jumps, with volatility from both sides of each return."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.engine.snapshot import DaySnapshot
-from monitor.stats import LevyJumps, Result
+from monitor.stats import LevyJumps, TestResult
 from monitor.stats.distributions import normal_scores, normal_tail
 from monitor.stats.lee_hannig_2010 import classify_jumps
 from monitor.stats.result import Floats
@@ -21,11 +21,11 @@ from monitor.verdicts.series import Series
 from monitor.verdicts.volatility import cautious_volatility
 
 LEVEL: Final = 0.01  # the share of jump-free days that may show a big jump
-_EMPHATIC: Final = 1.25  # times an alert's threshold; false alerts fall just beyond it
+_STRONG: Final = 1.25  # times an alert's threshold; false alerts fall just beyond it
 _STANDS_OUT: Final = 3.0  # local deviations
 LEAST_BANDWIDTH: Final = 0.3  # in deviations; about one tick on the grids that carry the QQ test
 _MOST_BOUNCE_SHARE: Final = 0.8  # of a move's variance
-_GOLDEN: Final = (math.sqrt(5) - 1) / 2
+_GOLDEN_RATIO: Final = (math.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,20 +33,20 @@ class BigJumps:
     """Arrays hold one value for each jump found, in time order."""
 
     series: Series
-    test: Result
+    test: TestResult
     steps: NDArray[np.intp]
     statistics: Floats  # in local standard deviations, less one tick
     smallest_bp: float  # the least move that would have counted, at a typical time of the day
 
 
-def emphatic_alerts(day: DaySnapshot) -> list[int]:
+def strong_alerts(day: DaySnapshot) -> list[int]:
     """The times of the standing alerts that went well past their threshold.
 
     Textbook alerts never count: that rule fires on ticks and on the busy open.
     """
     if day.mode != "desk":
         return []
-    strong = (np.abs(day.statistic) > _EMPHATIC * day.threshold) & (day.threshold > 0)
+    strong = (np.abs(day.statistic) > _STRONG * day.threshold) & (day.threshold > 0)
     minutes = set(np.flatnonzero(strong).tolist())
     return [
         time_ns
@@ -57,10 +57,10 @@ def emphatic_alerts(day: DaySnapshot) -> list[int]:
 
 
 def find_big_jumps(grid: Grid, alerts_ns: list[int]) -> BigJumps:
-    """Moves too large for the volatility around them and the time they took, in so many tries.
+    """Moves too large for the local volatility and the time they took, at `LEVEL` for the day.
 
-    News often leaves volatility high, which hides its own jump. So a move that raised one of
-    `alerts_ns` need only stand out from the volatility after it as well.
+    News often leaves volatility high, which would hide the jump itself. So a move that raised a
+    live alert, at one of `alerts_ns`, counts from three deviations.
     """
     series, steps = grid.series, np.flatnonzero(grid.series.traded)
     returns, n = series.returns[steps], len(steps)
@@ -72,7 +72,7 @@ def find_big_jumps(grid: Grid, alerts_ns: list[int]) -> BigJumps:
     threshold = -NormalDist().inv_cdf(-math.expm1(math.log1p(-LEVEL) / n) / 2)
     chance = min(2 * float(normal_tail(scores.max(keepdims=True))[0]), 1 - 1e-12)
     p_value = -math.expm1(n * math.log1p(-chance))
-    test = Result(float(sizes.max()), -NormalDist().inv_cdf(min(p_value, 1 - 1e-12)), p_value)
+    test = TestResult(float(sizes.max()), -NormalDist().inv_cdf(min(p_value, 1 - 1e-12)), p_value)
     least = math.sqrt(degrees * math.expm1(threshold**2 / (degrees - 0.5))) + tick
     smallest_bp = 1e4 * least * float(np.partition(deviations, n // 2)[n // 2])
     alerted = np.isin(np.arange(n), np.searchsorted(series.end_ns[steps], alerts_ns))
@@ -87,7 +87,7 @@ def find_small_jumps(grid: Grid, big: BigJumps) -> LevyJumps:
     holds_big[np.searchsorted(series.end_ns, big.series.end_ns[big.steps])] = True
     tested = np.flatnonzero(~holds_big[:-1])
     # A return is rounded to the tick, so equal ones are spread evenly over the tick's width.
-    spread = (tested * _GOLDEN % 1 - 0.5) * _tick_in_deviations(grid)
+    spread = (tested * _GOLDEN_RATIO % 1 - 0.5) * _tick_in_deviations(grid)
     statistics = grid.standardised[tested] + spread
     return classify_jumps(
         tested, statistics, grid.degrees, math.inf, least_bandwidth=LEAST_BANDWIDTH
@@ -95,7 +95,7 @@ def find_small_jumps(grid: Grid, big: BigJumps) -> LevyJumps:
 
 
 def _tick_in_deviations(grid: Grid) -> float:
-    """The width of the normal density's middle that the zero returns fill."""
+    """The tick, estimated from the share of normal returns that it rounds to zero."""
     return math.sqrt(2 * math.pi) * grid.traded_zero_share
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any, Final
 
-from monitor.stats import Result
+from monitor.stats import TestResult
 from monitor.text import counted
 from monitor.verdicts.grids import (
     FEWEST_FOR_JUMPS,
@@ -21,13 +21,13 @@ Tests = dict[str, dict[str, Any]]
 
 
 @dataclass(frozen=True)
-class Finding:
-    verdict: str
+class Verdict:
+    answer: str
     reason: str
     tests: Tests = field(default_factory=dict)
 
 
-def on_grid(series: Series, **results: Result) -> Tests:
+def on_grid(series: Series, **results: TestResult) -> Tests:
     """Results as the `session` event lists them."""
     where = {"grid_seconds": series.step_seconds, "returns": len(series)}
     return {name: result.as_dict() | where for name, result in results.items()}

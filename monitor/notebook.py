@@ -62,7 +62,7 @@ def scan(trades: Any, **settings: Any) -> Scan:
 
     `trades` is a data frame, a series of prices, an Arrow table, a dict of arrays, or paths.
     `settings` are the keys of a `Market` (calendar, mode, interval, ...) and of `ReadOptions`
-    (timezone, symbol, columns, ...).
+    (timezone, symbol, columns, ...). Returns the events, and data frames made of them.
     """
     if unknown := sorted(settings.keys() - _READING - _WATCHING):
         known = ", ".join(sorted(_READING | _WATCHING))

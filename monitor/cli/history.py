@@ -6,8 +6,6 @@ from typing import Annotated
 
 import typer
 
-from connectors.errors import InputError
-
 
 class View(StrEnum):
     all = "all"
@@ -46,23 +44,11 @@ def history(
     """List past alerts and days, and run the long-span tests. Works beside a running monitor."""
     from monitor.config import configured_state
     from monitor.history import command
-    from monitor.history.queries import Selection, check_names, checked_date
+    from monitor.history.selection import Selection, check_names, date_range
     from monitor.store import Store
 
-    if date is not None and (first or last):
-        raise InputError("give --date, or --from and --to, but not both")
-    date = checked_date(date, "--date")
-    first, last = date or checked_date(first, "--from"), date or checked_date(last, "--to")
-    if first and last and first > last:
-        raise InputError(f"--from {first} is after --to {last}")
-    selection = Selection(
-        symbols=tuple(symbol or ()),
-        source=source,
-        first_date=first,
-        last_date=last,
-        severity=severity.value,
-        limit=limit,
-    )
+    first, last = date_range(date, first, last)
+    selection = Selection(tuple(symbol or ()), source, first, last, severity.value, limit)
     writers = {"table": command.show_table, "csv": command.show_csv, "json": command.show_json}
     with Store(state or configured_state(config)) as store:
         check_names(store, selection)

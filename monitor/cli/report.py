@@ -3,8 +3,6 @@ from typing import Annotated
 
 import typer
 
-from connectors.errors import InputError
-
 
 def report(
     out: Annotated[
@@ -22,14 +20,10 @@ def report(
 ) -> None:
     """Write an HTML report of stored days, or export them for pandas."""
     from monitor.config import configured_state
-    from monitor.history.queries import checked_date
-    from monitor.report import Selection
+    from monitor.history.selection import Selection, date_range
     from monitor.report.command import write_files
 
-    if day and (first or last):
-        raise InputError("give --date, or --from and --to, but not both")
-    day = checked_date(day, "--date")
-    dates = day or checked_date(first, "--from"), day or checked_date(last, "--to")
-    selection = Selection(tuple(symbol or ()), source, *dates)
+    first, last = date_range(day, first, last)
+    selection = Selection(tuple(symbol or ()), source, first, last)
     page = out or (None if events or days else Path("report.html"))
     write_files(state or configured_state(config), selection, page, events, days)

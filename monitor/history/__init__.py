@@ -6,10 +6,12 @@ from monitor.history.results import (
     CrossExcitation,
     DayIntensity,
     Excitation,
-    Finding,
     LongSpanReport,
+    LongSpanTest,
 )
 from monitor.history.return_tests import cross_excitations
+
+Finding = LongSpanTest  # its name in the first release
 
 __all__ = [
     "CrossExcitation",
@@ -18,6 +20,7 @@ __all__ = [
     "Excitation",
     "Finding",
     "LongSpanReport",
+    "LongSpanTest",
     "cross_excitations",
     "digest",
     "long_span",

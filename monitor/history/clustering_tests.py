@@ -9,8 +9,7 @@ from typing import Final
 
 from monitor import stats
 from monitor.history.digests import Digest
-from monitor.history.findings import FEWEST_DAYS, days_missing, finding
-from monitor.history.results import Excitation, Finding
+from monitor.history.results import FEWEST_DAYS, Excitation, LongSpanTest, days_missing, run_test
 from monitor.times import DAY_NS, MINUTE_NS
 
 _WINDOW_NS: Final = 30 * MINUTE_NS
@@ -46,11 +45,11 @@ def alert_times(days: Sequence[Digest]) -> AlertTimes:
     return AlertTimes(times, hours, full_days, day_ns, dead_ns, window_ns)
 
 
-def clustering_tests(alerts: AlertTimes) -> dict[str, Finding]:
+def clustering_tests(alerts: AlertTimes) -> dict[str, LongSpanTest]:
     window, dead_time = alerts.window_ns / alerts.day_ns, alerts.dead_ns / alerts.day_ns
     test = partial(stats.jump_clustering, alerts.times, alerts.hours, window, dead_time=dead_time)
     return {
-        name: finding(name, partial(test, within_days=within), alerts.full_days, FEWEST_DAYS)
+        name: run_test(name, partial(test, within_days=within), alerts.full_days, FEWEST_DAYS)
         for name, within in (("jump_clustering", False), ("jump_clustering_within_days", True))
     }
 

@@ -11,8 +11,9 @@ from typing import Any, Final
 import msgspec
 
 from monitor.history import queries, text_tables
-from monitor.history.queries import MOST_PAIRED_SYMBOLS, Alert, Selection
-from monitor.history.results import Finding
+from monitor.history.queries import MOST_PAIRED_SYMBOLS, StoredAlert
+from monitor.history.results import LongSpanTest
+from monitor.history.selection import Selection
 from monitor.outputs.export import EVENT_COLUMNS, Row, day_rows, event_rows, write_csv
 from monitor.store import Store
 from monitor.text import write_lines
@@ -26,7 +27,7 @@ _ALERT_COLUMNS: Final = (
 )
 _TEST_COLUMNS: Final = (
     *("symbol", "source", "leader", "first", "last", "test"),
-    *Finding.__struct_fields__,
+    *LongSpanTest.__struct_fields__,
 )
 _DAY_COLUMNS: Final = ("session", "source", "symbol")
 
@@ -46,7 +47,7 @@ def show_json(store: Store, selection: Selection, view: str) -> None:
     document: dict[str, Any] = {"version": JSON_VERSION}
     if view in ("all", "alerts"):
         document["alerts"] = [
-            msgspec.to_builtins(alert.event) | _fate(alert)
+            msgspec.to_builtins(alert.event) | _retracted(alert)
             for alert in queries.alerts(store, selection)
         ]
     if view in ("all", "days"):
@@ -94,13 +95,13 @@ def _test_lines(store: Store, selection: Selection, symbol_count: int) -> Iterat
         yield from ("", f"For cross-excitation, name at most {MOST_PAIRED_SYMBOLS} with --symbol.")
 
 
-def _fate(alert: Alert) -> Row:
+def _retracted(alert: StoredAlert) -> Row:
     reason = alert.retraction and alert.retraction.reason
     return {"retracted": alert.retraction is not None, "retraction_reason": reason}
 
 
-def _alert_rows(alerts: Iterable[Alert]) -> Iterator[Row]:
-    return (row | _fate(alert) for alert in alerts for row in event_rows([alert.event]))
+def _alert_rows(alerts: Iterable[StoredAlert]) -> Iterator[Row]:
+    return (row | _retracted(alert) for alert in alerts for row in event_rows([alert.event]))
 
 
 def _test_rows(store: Store, selection: Selection) -> Iterator[Row]:

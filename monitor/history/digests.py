@@ -46,6 +46,7 @@ class Digest:
 
 
 def digest(day: DaySnapshot, session: Session | None = None) -> Digest:
+    """What the long-span tests need of `day`. Its `session` event saves a second close."""
     series = day_series(day)
     stride = max(1, round(GRID_NS / day.step_ns))
     step_ns = stride * day.step_ns

@@ -2,10 +2,35 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
+from typing import Final
+
 import msgspec
 
+from monitor.stats import Result
 
-class Finding(msgspec.Struct, frozen=True, kw_only=True):
+FEWEST_DAYS: Final = 20
+
+_WORDS: Final = {  # title, null
+    "jump_intensity": ("Jump intensity, as printed", "no jumps ever occur"),
+    "jump_intensity_deflated": ("Jump intensity, volatility removed", "no jumps ever occur"),
+    "zero_mean_jumps": ("Zero-mean jumps", "jumps lean neither up nor down"),
+    "self_excitation": ("Self-excitation, returns", "a return does not foretell the next"),
+    "self_excitation_squared": ("Self-excitation, squares", "a move's size does not linger"),
+    "jump_clustering": ("Clustering of alerts", "alerts follow only the time of day"),
+    "jump_clustering_within_days": ("Clustering within days", "busy days explain any clusters"),
+    "finite_activity": ("Finite activity, pooled", "jumps are finitely many"),
+    "infinite_activity": ("Infinite activity, pooled", "jumps are infinitely many"),
+    "cross_excitation": ("Cross-excitation, returns", "the leader's return foretells nothing"),
+    "cross_excitation_squared": (
+        "Cross-excitation, squares",
+        "the leader's size foretells nothing",
+    ),
+}
+
+
+class LongSpanTest(msgspec.Struct, frozen=True, kw_only=True):
     """One test. Where it could not run, its numbers are None and `reason` says why."""
 
     title: str
@@ -20,7 +45,7 @@ class Finding(msgspec.Struct, frozen=True, kw_only=True):
 class DayIntensity(msgspec.Struct, frozen=True, kw_only=True):
     session: str
     fraction: float  # of a regular session that has prices
-    alerts: int  # those that stand
+    alerts: int  # not counting the retracted
     big: int | None  # close-of-day Lee–Hannig counts; None where the day could not be tested
     small: float | None
 
@@ -43,7 +68,7 @@ class LongSpanReport(msgspec.Struct, frozen=True, kw_only=True):
     full_days: float  # a short day counts as the fraction it is
     days_missing: int  # until every test can run
     grid_seconds: float
-    tests: dict[str, Finding]
+    tests: dict[str, LongSpanTest]
     hawkes: Excitation | None
     hawkes_reason: str | None = None  # why there is no fit
     intensities: tuple[DayIntensity, ...]
@@ -55,5 +80,26 @@ class CrossExcitation(msgspec.Struct, frozen=True, kw_only=True):
 
     leader: str
     follower: str
-    returns: Finding
-    squares: Finding
+    returns: LongSpanTest
+    squares: LongSpanTest
+
+
+def days_missing(have: float, need: int) -> int:
+    return max(0, math.ceil(need - have - 1e-9))
+
+
+def run_test(name: str, test: Callable[[], Result], have: float = 0, need: int = 0) -> LongSpanTest:
+    """Runs the test, unless fewer than `need` full days are stored."""
+    title, null = _WORDS[name]
+    if missing := days_missing(have, need):
+        reason = f"too_short: needs {need} full days, {missing} more"
+        return LongSpanTest(title=title, null=null, reason=reason, days_missing=missing)
+    result = test()
+    return LongSpanTest(
+        title=title,
+        null=null,
+        statistic=result.statistic,
+        z=result.z,
+        p_value=result.p_value,
+        reason=result.reason,
+    )

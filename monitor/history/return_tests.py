@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 
 from monitor import stats
 from monitor.history.digests import Digest, in_date_order, on_usual_grid
-from monitor.history.findings import FEWEST_DAYS, finding
-from monitor.history.results import CrossExcitation, Finding
+from monitor.history.results import FEWEST_DAYS, CrossExcitation, LongSpanTest, run_test
 from monitor.stats.ait_sahalia_jacod import CUTOFF_DEVIATIONS
 from monitor.stats.long_span import SPAN_RATIO
 from monitor.stats.result import Floats
@@ -26,7 +25,7 @@ def full_days(days: Sequence[Digest]) -> float:
     return math.fsum(day.intensity.fraction for day in days)
 
 
-def return_tests(days: Sequence[Digest]) -> dict[str, Finding]:
+def return_tests(days: Sequence[Digest]) -> dict[str, LongSpanTest]:
     """`days` are in date order and share one grid."""
     r = np.concatenate([np.empty(0), *(day.returns for day in days)])
     have, long = full_days(days), SPAN_RATIO * FEWEST_DAYS
@@ -48,16 +47,16 @@ def return_tests(days: Sequence[Digest]) -> dict[str, Finding]:
         ("self_excitation_squared", FEWEST_DAYS, lambda: stats.self_excitation(r, squared=True)),
     )
     return {
-        name: finding(name, refuse if stale else test, have, need) for name, need, test in tests
+        name: run_test(name, refuse if stale else test, have, need) for name, need, test in tests
     }
 
 
-def activity_tests(days: Sequence[Digest]) -> dict[str, Finding]:
+def activity_tests(days: Sequence[Digest]) -> dict[str, LongSpanTest]:
     usable = [day.standardised for day in days if day.standardised is not None]
 
-    def run(name: str, test: Callable[..., stats.Result]) -> Finding:
+    def run(name: str, test: Callable[..., stats.Result]) -> LongSpanTest:
         refusal = stats.Result(reason="too_short: no day has enough clean returns")
-        return finding(name, lambda: test(usable, CUTOFF_DEVIATIONS) if usable else refusal)
+        return run_test(name, lambda: test(usable, CUTOFF_DEVIATIONS) if usable else refusal)
 
     return {
         "finite_activity": run("finite_activity", stats.pooled_finite_activity),
@@ -66,7 +65,7 @@ def activity_tests(days: Sequence[Digest]) -> dict[str, Finding]:
 
 
 def cross_excitations(symbols: dict[str, Sequence[Digest]]) -> list[CrossExcitation]:
-    """Every ordered pair, on the grid steps that both have."""
+    """Tests each ordered pair of `symbols` (name to days) on the grid steps that both have."""
     days = {name: on_usual_grid(in_date_order(own)) for name, own in symbols.items()}
     return [
         _cross(leader, days[leader], follower, days[follower])
@@ -84,11 +83,11 @@ def _cross(
         earlier, later = earlier[here], later[there]
         shared = len(here) / min(first[0].per_day, second[0].per_day)
 
-    def run(squared: bool) -> Finding:
+    def run(squared: bool) -> LongSpanTest:
         def test() -> stats.Result:
             return stats.cross_excitation(earlier, later, squared)
 
-        return finding("cross_excitation" + "_squared" * squared, test, shared, FEWEST_DAYS)
+        return run_test("cross_excitation" + "_squared" * squared, test, shared, FEWEST_DAYS)
 
     return CrossExcitation(leader=leader, follower=follower, returns=run(False), squares=run(True))
 

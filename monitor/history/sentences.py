@@ -1,4 +1,4 @@
-"""The long-span tests in words. Only a test that holds its level may carry a conclusion."""
+"""The long-span tests in words. Only tests whose false-alarm rate is right are quoted."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 from statistics import fmean
 from typing import Final
 
-from monitor.history.results import DayIntensity, Excitation, Finding
+from monitor.history.results import DayIntensity, Excitation, LongSpanTest
+from monitor.text import counted
 
 LEVEL: Final = 0.01
 # Each activity ratio tends to 2 under its null, and to 1 under the other.
@@ -16,7 +17,7 @@ _NEAR_TWO: Final = 1.75
 
 def conclusions(
     days: Sequence[DayIntensity],
-    tests: dict[str, Finding],
+    tests: dict[str, LongSpanTest],
     hawkes: Excitation | None,
     window_minutes: float,
     left_out: dict[str, int],
@@ -26,7 +27,7 @@ def conclusions(
     for what, count in left_out.items():
         if count:
             yield (
-                f"The tests on {what} leave out {count:,} day{'s' * (count > 1)} of another "
+                f"The tests on {what} leave out {counted(count, 'day')} of another "
                 "calendar, mode or size of bar."
             )
     yield from _waiting(tests)
@@ -35,12 +36,12 @@ def conclusions(
     yield from _activity(tests)
 
 
-def shows_bursts(tests: dict[str, Finding]) -> bool:
+def shows_bursts(tests: dict[str, LongSpanTest]) -> bool:
     """Whether alerts cluster in a way that gives the Hawkes fit a meaning."""
     return _rejects(tests["jump_clustering"]) and _rejects(tests["jump_clustering_within_days"])
 
 
-def _rejects(test: Finding) -> bool:
+def _rejects(test: LongSpanTest) -> bool:
     return test.p_value is not None and test.p_value < LEVEL
 
 
@@ -54,13 +55,13 @@ def _rates(days: Sequence[DayIntensity]) -> str:
     return f"An average day had {', '.join(rates)}."
 
 
-def _waiting(tests: dict[str, Finding]) -> Iterator[str]:
+def _waiting(tests: dict[str, LongSpanTest]) -> Iterator[str]:
     for name, what in (("jump_clustering", "excitation"), ("jump_intensity", "jump-intensity")):
         if missing := tests[name].days_missing:
-            yield f"The {what} tests need {missing} more full day{'s' * (missing > 1)}."
+            yield f"The {what} tests need {counted(missing, 'more full day')}."
 
 
-def _intensity(tests: dict[str, Finding]) -> Iterator[str]:
+def _intensity(tests: dict[str, LongSpanTest]) -> Iterator[str]:
     deflated, mean = tests["jump_intensity_deflated"], tests["zero_mean_jumps"]
     if deflated.p_value is None:
         return
@@ -76,7 +77,7 @@ def _intensity(tests: dict[str, Finding]) -> Iterator[str]:
 
 
 def _clustering(
-    tests: dict[str, Finding], hawkes: Excitation | None, window_minutes: float
+    tests: dict[str, LongSpanTest], hawkes: Excitation | None, window_minutes: float
 ) -> Iterator[str]:
     overall, within = tests["jump_clustering"], tests["jump_clustering_within_days"]
     if overall.statistic is None:
@@ -100,8 +101,8 @@ def _clustering(
         yield "Large moves follow large moves, which changing volatility causes without any jumps."
 
 
-def _activity(tests: dict[str, Finding]) -> Iterator[str]:
-    """So many returns make a trace of bounce significant, so both ratios must agree as well."""
+def _activity(tests: dict[str, LongSpanTest]) -> Iterator[str]:
+    """With so many returns a trace of bid-ask bounce rejects, so both ratios must agree too."""
     finite, infinite = tests["finite_activity"], tests["infinite_activity"]
     if finite.statistic is None or infinite.statistic is None:
         return

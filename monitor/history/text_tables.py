@@ -7,10 +7,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from rich.cells import cell_len
 
 from monitor.events import Jump, Session
-from monitor.history.queries import Alert
-from monitor.history.results import CrossExcitation, Finding, LongSpanReport
+from monitor.history.queries import StoredAlert
+from monitor.history.results import CrossExcitation, LongSpanReport, LongSpanTest
 from monitor.history.sentences import shows_bursts
 from monitor.outputs.session_text import (
+    QUESTIONS,
     count_heading,
     day_volatility,
     number,
@@ -20,7 +21,7 @@ from monitor.outputs.session_text import (
 from monitor.text import counted, duration, plain
 
 
-def alert_table(alerts: Iterable[Alert]) -> Iterator[str]:
+def alert_table(alerts: Iterable[StoredAlert]) -> Iterator[str]:
     header = ("Time (UTC)", "Symbol", "Source", "Severity", "Move bp", "From", "To", "Note")
     return _table(header, list(map(_alert_row, alerts)), range(4, 7), "No alerts.")
 
@@ -64,7 +65,7 @@ def cross_table(pairs: Sequence[CrossExcitation]) -> Iterator[str]:
         )
 
 
-def _alert_row(alert: Alert) -> tuple[str, ...]:
+def _alert_row(alert: StoredAlert) -> tuple[str, ...]:
     event = alert.event
     time = event.time[:23].replace("T", " ")
     if not isinstance(event, Jump):
@@ -86,20 +87,20 @@ def _day_row(session: Session) -> tuple[str, ...]:
         day_volatility(session.measures.get("realized_variance")),
         "" if big is None else f"{big:.0f}",
         "" if small is None else f"{small:.1f}",
-        *(session.verdicts.get(name, "") for name in ("jumps", "activity", "brownian")),
+        *(session.verdicts.get(name, "") for name in QUESTIONS),
         "partial" if session.partial else "",
     )
 
 
-def _ratio(test: Finding) -> str:
+def _ratio(test: LongSpanTest) -> str:
     return "" if test.statistic == test.z else number(test.statistic)
 
 
-def _numbers(test: Finding) -> tuple[str, str]:
+def _numbers(test: LongSpanTest) -> tuple[str, str]:
     return number(test.z), p_value(test.p_value)
 
 
-def _remark(test: Finding) -> str:
+def _remark(test: LongSpanTest) -> str:
     return _why(test.reason) or f"null: {test.null}"
 
 

@@ -48,7 +48,7 @@ class ConsolePrinter:
         )
         self._quiet: Counter[str] = Counter()
         self._closes = 0
-        self._compact = False  # once set it stays: a wide watch list is as wide at the next close
+        self._compact = False  # stays set, since the next close has as many symbols
         self._unlisted: Counter[str] = Counter()  # closes past ROWS, by jumps verdict
         self._sources: set[str] = set()
         self._symbol_width = 0
@@ -64,8 +64,8 @@ class ConsolePrinter:
         self._sources.update(event.source for event in events)
         closing = [len(event.symbol) for event in events if isinstance(event, Session)]
         self._symbol_width = min(max([self._symbol_width, *closing]), _WIDEST_SYMBOL)
-        crowded = self._closes + len(closing) > TABLES
-        self._write(line for event in events for line in self._lines(event, crowded))
+        too_many = self._closes + len(closing) > TABLES
+        self._write(line for event in events for line in self._lines(event, too_many))
 
     def flush(self) -> None:
         """Say what was folded, and start counting afresh."""
@@ -94,9 +94,9 @@ class ConsolePrinter:
         if kept:
             write_text("".join(kept), self._out)
 
-    def _lines(self, event: Event, crowded: bool) -> Iterator[str]:
+    def _lines(self, event: Event, too_many: bool) -> Iterator[str]:
         if isinstance(event, Session):
-            yield from self._close(event, crowded)
+            yield from self._close(event, too_many)
         elif isinstance(event, Gap | Warmup):
             kind = _quiet_kind(event)
             self._quiet[kind] += 1
@@ -121,9 +121,9 @@ class ConsolePrinter:
     def _origin(self, event: Event) -> str:
         return f" [{event.source}]" if len(self._sources) > 1 else ""
 
-    def _close(self, session: Session, crowded: bool) -> Iterator[str]:
+    def _close(self, session: Session, too_many: bool) -> Iterator[str]:
         self._closes += 1
-        if not (crowded or self._compact):
+        if not (too_many or self._compact):
             yield from ("", *self._table(session), "")
         elif self._closes > ROWS:
             self._unlisted[session.verdicts.get("jumps", "undecided")] += 1

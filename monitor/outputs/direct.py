@@ -41,7 +41,7 @@ async def _send(sender: Sender, events: Sequence[Event], tries: int) -> str:
             await asyncio.sleep(sender.pause_seconds if start else 0)
             now_ns = time.time_ns()
             batch = enumerate(events[start : start + sender.batch_size], start + 1)
-            await _insist(sender, [Entry(n, event, now_ns, now_ns) for n, event in batch], tries)
+            await _retry(sender, [Entry(n, event, now_ns, now_ns) for n, event in batch], tries)
     except SendError as error:
         return str(error)
     finally:
@@ -49,7 +49,7 @@ async def _send(sender: Sender, events: Sequence[Event], tries: int) -> str:
     return ""
 
 
-async def _insist(sender: Sender, entries: list[Entry], tries: int) -> None:
+async def _retry(sender: Sender, entries: list[Entry], tries: int) -> None:
     backoff = Backoff()
     for _ in range(tries - 1):
         try:

@@ -47,11 +47,11 @@ class MqttSender(Sender):
         self._error = "the broker does not answer"
 
     async def open(self) -> None:
-        self._upkeep = asyncio.create_task(self._stay_connected(self._broker))
+        self._connecting = asyncio.create_task(self._stay_connected(self._broker))
 
     async def close(self) -> None:
-        self._upkeep.cancel()
-        await asyncio.wait([self._upkeep])
+        self._connecting.cancel()
+        await asyncio.wait([self._connecting])
 
     async def send(self, entries: Sequence[Entry]) -> None:
         try:

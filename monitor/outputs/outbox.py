@@ -1,6 +1,6 @@
 """One output's queue, sent in order and retried.
 
-What an output is owed is simply every stored event after its place, so nothing is lost with the
+What an output is owed is simply every stored event after its cursor, so nothing is lost with the
 process and a dead receiver costs no memory. While it keeps up, events reach it straight from the
 engine, before they are stored: the journal can make them again.
 """
@@ -25,7 +25,7 @@ from monitor.store.reader import Entry, Reader
 from monitor.times import SECOND_NS
 
 MAX_QUEUED: Final = 1000
-_PAGE: Final = 50  # read from the store in one turn of the loop
+_READ_AT_ONCE: Final = 50  # read from the store in one turn of the loop
 
 
 class Outbox:
@@ -33,18 +33,18 @@ class Outbox:
         self,
         name: str,
         sender: Sender,
-        place: int,
+        cursor: int,
         reader: Reader,
         metrics: Metrics,
-        save_place: Callable[[str, int], None],
+        save_cursor: Callable[[str, int], None],
     ) -> None:
         self.name = name
         self.failing = False
         self._sender, self._reader, self._metrics = sender, reader, metrics
-        self._save_place = save_place
+        self._save_cursor = save_cursor
         self._wants, self._give_up_ns = sender.config.wants, sender.config.give_up_after_ns
         self._queue: deque[Entry] = deque()
-        self._seen = self._place = place  # events up to `_seen` are queued, sent or unwanted
+        self._seen = self._cursor = cursor  # events up to `_seen` are queued, sent or unwanted
         self._newest = self._stored = reader.last_sequence()
         self._wake = asyncio.Event()
         self._backoff = Backoff(0.1, 10.0)
@@ -88,7 +88,7 @@ class Outbox:
 
     async def _read_back(self) -> None:
         while self._seen < self._stored and len(self._queue) < MAX_QUEUED:
-            last = min(self._seen + _PAGE, self._stored)
+            last = min(self._seen + _READ_AT_ONCE, self._stored)
             entries = self._reader.entries(self._seen, last)
             self._queue.extend(entry for entry in entries if self._wants(entry.event))
             if not entries:  # pruned, or a replay's
@@ -143,7 +143,7 @@ class Outbox:
     def _advance(self, done: int) -> None:
         for _ in range(done):
             self._queue.popleft()
-        place = self._queue[0].sequence - 1 if self._queue else self._seen
-        if place > self._place:
-            self._place = place
-            self._save_place(self.name, place)
+        cursor = self._queue[0].sequence - 1 if self._queue else self._seen
+        if cursor > self._cursor:
+            self._cursor = cursor
+            self._save_cursor(self.name, cursor)

@@ -1,6 +1,6 @@
 """The monitor's Prometheus metrics. Call everything from the thread that runs the engine.
 
-Pages hang on the time of the last jump, not on `increase()` of a counter: a counter that is
+The alert rules use the time of the last jump, not on `increase()` of a counter: a counter that is
 already 1 at its first scrape never increases, and that jump would be missed.
 """
 
@@ -66,8 +66,7 @@ class Metrics:
         """
         now_ns = time.time_ns()
         for event in events:
-            raised_ns = parse_time(event.detected) if isinstance(event, Jump | MarketMove) else 0
-            if raised_ns <= now_ns:  # a feed clock can run ahead of ours
+            if (raised_ns := detected_ns(event)) <= now_ns:  # a feed clock can run ahead of ours
                 self._remember(event, raised_ns)
 
     def observe_batch(self, batch: TradeBatch, latency_seconds: float) -> None:
@@ -196,6 +195,10 @@ class Metrics:
 
     def _gauge(self, name: str, meaning: str, *labels: str) -> Gauge:
         return Gauge(f"jumpmon_{name}", meaning, labels, registry=self.registry)
+
+
+def detected_ns(event: Event) -> int:
+    return parse_time(event.detected) if isinstance(event, Jump | MarketMove) else 0
 
 
 def _free_bytes(folder: Path) -> int:

@@ -21,9 +21,9 @@ import numpy as np
 from connectors.batch import TradeBatch
 from connectors.errors import InputError, OperationalError
 from connectors.source import FeedHealth
-from monitor.events import Event, Jump, MarketMove, Session
+from monitor.events import Event, Session
 from monitor.outputs.engine_view import EngineView
-from monitor.outputs.prometheus import Metrics
+from monitor.outputs.prometheus import Metrics, detected_ns
 from monitor.outputs.prometheus_symbols import close_lines
 from monitor.times import MINUTE_NS, SECOND_NS, parse_time
 
@@ -59,17 +59,17 @@ class OpenMetricsExport:
             self._path.open("a").close()
         except OSError as error:
             raise InputError(f"cannot write {self._path}: {error.strerror}") from error
-        self._spool = _Spool()
+        self._samples = _SampleSorter()
         return self
 
     def __exit__(
         self, kind: type[BaseException] | None, _: BaseException | None, __: TracebackType | None
     ) -> None:
-        with closing(self._spool):
+        with closing(self._samples):
             if kind is None:
                 self._sample_until(self._clock_ns() + _QUIET_NS)
                 with self._path.open("w", encoding="utf-8", errors="replace", newline="") as file:
-                    self._spool.write(file, self._metrics.render())
+                    self._samples.write(file, self._metrics.render())
 
     def split(self, batch: TradeBatch) -> Iterator[TradeBatch]:
         """The batch, cut at each step. Process a piece and pass on its events before the next."""
@@ -89,10 +89,9 @@ class OpenMetricsExport:
         """Session events may come late: they are filed under their close."""
         for event in events:
             started = time.perf_counter()
-            raised_ns = parse_time(event.detected) if isinstance(event, Jump | MarketMove) else 0
-            self._metrics.observe_events([event], raised_ns)
+            self._metrics.observe_events([event], detected_ns(event))
             if isinstance(event, Session):
-                self._spool_close(event)
+                self._add_close(event)
             self._metrics.count_delivery(_OUTPUT, "delivered", time.perf_counter() - started)
 
     def _clock_ns(self) -> int:
@@ -105,16 +104,16 @@ class OpenMetricsExport:
         if clock_ns and (times_ns := range(first_ns, end_ns, self._step_ns)):
             pieces = self._metrics.pieces()
             texts = (text for text in pieces if not text.startswith("jumpmon_close_"))
-            self._spool.add("".join(texts), times_ns)
+            self._samples.add("".join(texts), times_ns)
             self._sampled_ns = times_ns[-1]
 
-    def _spool_close(self, session: Session) -> None:
+    def _add_close(self, session: Session) -> None:
         close_ns = parse_time(session.time)
         text = "".join(lines for _, lines in close_lines(session))
-        self._spool.add(text, range(close_ns, close_ns + _CLOSE_HELD_NS, _REFRESH_NS))
+        self._samples.add(text, range(close_ns, close_ns + _CLOSE_HELD_NS, _REFRESH_NS))
 
 
-class _Spool:
+class _SampleSorter:
     """Sample lines in, in any order of series; OpenMetrics out."""
 
     def __init__(self) -> None:

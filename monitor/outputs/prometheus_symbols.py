@@ -44,15 +44,15 @@ FAMILIES: Final = {
 Lines = tuple[str, str]  # a family's name, and some of its sample lines
 
 
-class _Raised(NamedTuple):
+class _Alert(NamedTuple):
     id: str
     time_ns: int
     return_bp: float
 
 
 @dataclass(slots=True)
-class _Record:
-    jumps: dict[str, list[_Raised]] = field(default_factory=dict)  # by severity, oldest first
+class _SymbolSeries:
+    jumps: dict[str, list[_Alert]] = field(default_factory=dict)  # by severity, oldest first
     jump_lines: tuple[Lines, ...] = ()  # formatted at the first scrape after a change
     closed: str = ""
     close_lines: tuple[Lines, ...] = ()
@@ -62,7 +62,7 @@ class SymbolMetrics:
     """What the events have said about each symbol, joined at a scrape with the engine's status."""
 
     def __init__(self) -> None:
-        self._records: dict[SymbolKey, _Record] = {}
+        self._records: dict[SymbolKey, _SymbolSeries] = {}
         self._jump_counts: dict[str, Counter[str]] = {}
 
     def __len__(self) -> int:
@@ -75,7 +75,7 @@ class SymbolMetrics:
         record = self._record(jump)
         record.jump_lines = ()
         standing = record.jumps.setdefault(jump.severity, [])
-        standing.append(_Raised(jump.id, time_ns, jump.return_bp))
+        standing.append(_Alert(jump.id, time_ns, jump.return_bp))
         del standing[:-_JUMPS_KEPT]
 
     def retract(self, retraction: Retraction) -> None:
@@ -112,8 +112,8 @@ class SymbolMetrics:
                     lines += record.jump_lines + record.close_lines
             yield lines
 
-    def _record(self, event: Jump | Retraction | Session) -> _Record:
-        return self._records.setdefault((event.source, event.symbol), _Record())
+    def _record(self, event: Jump | Retraction | Session) -> _SymbolSeries:
+        return self._records.setdefault((event.source, event.symbol), _SymbolSeries())
 
     def _count_lines(self, symbol: str) -> Lines:
         counts: Mapping[str, int] = self._jump_counts.get(symbol, {})
@@ -161,9 +161,9 @@ def _status_lines(status: SymbolStatus, labels: str) -> list[Lines]:
     return lines
 
 
-def _jump_lines(record: _Record, labels: str) -> Iterator[Lines]:
+def _jump_lines(record: _SymbolSeries, labels: str) -> Iterator[Lines]:
     # A retraction leaves a zero, not a hole: the rules look back over holes to bridge a restart.
-    last = {key: jumps[-1] if jumps else _Raised("", 0, 0) for key, jumps in record.jumps.items()}
+    last = {key: jumps[-1] if jumps else _Alert("", 0, 0) for key, jumps in record.jumps.items()}
     times = {severity: raised.time_ns / SECOND_NS for severity, raised in last.items()}
     returns = {severity: raised.return_bp for severity, raised in last.items()}
     yield _several("jumpmon_last_jump_timestamp_seconds", labels, "severity", times)

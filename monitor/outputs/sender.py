@@ -1,4 +1,4 @@
-"""What every output is: a sender makes one attempt and classifies a failure; others retry."""
+"""The base of every output. A sender tries once and classifies a failure; its caller retries."""
 
 from __future__ import annotations
 

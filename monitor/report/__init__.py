@@ -1,6 +1,6 @@
-"""What leaves the product as a file: the HTML report, and tables for pandas."""
+"""The HTML report of stored or replayed days."""
 
+from monitor.history.selection import Selection
 from monitor.report.builder import ReportBuilder, report_from_store, write_report
-from monitor.report.summary import Selection
 
 __all__ = ["ReportBuilder", "Selection", "report_from_store", "write_report"]

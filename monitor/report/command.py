@@ -6,11 +6,10 @@ from pathlib import Path
 
 from connectors.errors import InputError
 from monitor.events import Session
-from monitor.history import queries
+from monitor.history.selection import Selection, check_names
 from monitor.outputs.export import check_export, export_days, export_events
 from monitor.outputs.files import check_destination
 from monitor.report.builder import report_from_store
-from monitor.report.summary import Selection
 from monitor.store import Store
 from monitor.text import counted, write_lines
 
@@ -22,8 +21,7 @@ def write_files(
 ) -> None:
     _check_paths(page, events, days)
     with Store(state) as store:
-        names = queries.Selection(symbols=selection.symbols, source=selection.source)
-        queries.check_names(store, names)
+        check_names(store, selection)
         if page or days:
             _require_days(store, selection)
         if events:

@@ -10,17 +10,18 @@ from monitor.engine.calendars import load_calendar
 from monitor.engine.snapshot import DaySnapshot
 from monitor.events import Jump, Session
 from monitor.history import LongSpanReport, digest, long_span_of_digests
+from monitor.history.selection import Selection
 from monitor.outputs import session_text
 from monitor.report.diagnostics import diagnostic_charts
 from monitor.report.drawing import Chart
-from monitor.report.summary import DayTally, Selection, Summary, SymbolTally, weight
+from monitor.report.summary import DayTally, Summary, SymbolTally, importance_order
 from monitor.report.timelines import intensity_chart, price_chart
 from monitor.store import Store
 from monitor.text import duration
 from monitor.times import format_time
 from monitor.verdicts import day_figures
 
-# A charted day costs about 130 kB, and a reader's patience.
+# A charted day costs about 130 kB.
 CHARTED_SYMBOLS: Final = 12
 CHARTED_DAYS: Final = 12
 CHARTED_DAYS_EACH: Final = 5
@@ -113,7 +114,7 @@ def _day_section(
         diagnostic_charts(figures),
         figures.reason,
         _quality(session, day),
-        sorted(sorted(alerts, key=weight)[:LISTED_ALERTS], key=lambda jump: jump.time),
+        sorted(sorted(alerts, key=importance_order)[:LISTED_ALERTS], key=lambda jump: jump.time),
     )
 
 

@@ -6,38 +6,16 @@ from bisect import bisect_left, insort
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import date, timedelta
 from typing import Final
 
 from connectors.batch import REPLAY_SOURCE
 from monitor.events import SEVERITIES, Event, Jump, MarketMove, Retraction, Session
-from monitor.outputs.session_text import row_noun
+from monitor.history.selection import Selection, shift_date
+from monitor.outputs.session_text import QUESTIONS, row_noun
 from monitor.store import Store
 
 TOP_ALERTS: Final = 8
 Key = tuple[str, str]  # source, symbol
-
-
-@dataclass(frozen=True, slots=True)
-class Selection:
-    """Dates are trading dates, and the range includes both ends."""
-
-    symbols: tuple[str, ...] = ()
-    source: str | None = None
-    first_date: str | None = None
-    last_date: str | None = None
-
-    def events(self, store: Store, *types: str, margin_days: int = 0) -> Iterator[Event]:
-        return store.events(
-            types=types,
-            symbols=self.symbols,
-            source=self.source,
-            first_date=_shift(self.first_date, -margin_days),
-            last_date=_shift(self.last_date, margin_days),
-        )
-
-    def holds(self, session: str) -> bool:
-        return (self.first_date or session) <= session <= (self.last_date or session)
 
 
 @dataclass(slots=True)
@@ -50,7 +28,7 @@ class DayTally:
     noun: str  # what `trades` counts: a trade or a bar
     variance: float | None
     verdicts: tuple[str, ...]  # jumps, activity, Brownian part
-    alerts: int = 0  # those that stand
+    alerts: int = 0  # not counting the retracted
     pages: int = 0
     retracted: int = 0
     largest_bp: float = 0.0
@@ -113,18 +91,18 @@ class Summary:
 
 
 def severity(jump: Jump) -> str:
-    """As it was ranked, even if a market-wide event took its page."""
+    """Its own severity, even if it was folded into a market-wide event."""
     return jump.folded or jump.severity
 
 
-def weight(jump: Jump) -> tuple[int, float]:
-    """Sorts the most important first."""
+def importance_order(jump: Jump) -> tuple[int, float]:
+    """A sort key: the most important first."""
     return -SEVERITIES.index(severity(jump)), -abs(jump.importance)
 
 
 def summarize(store: Store, selection: Selection) -> Summary:
     result = Summary()
-    # A session can straddle midnight UTC, so look a day wider and let the closes sort it out.
+    # A session can straddle midnight UTC, so look a day wider and assign alerts by the closes.
     closes = _closes(selection.events(store, "session", margin_days=1))
     symbols = _with_replays_joined(closes)
     tallies = {(source, tally.symbol): tally for tally in symbols for source in tally.sources}
@@ -140,7 +118,7 @@ def summarize(store: Store, selection: Selection) -> Summary:
             del result.top_market[3:]
     for tally in symbols:
         tally.days = [day for day in tally.days if selection.holds(day.session)]
-    result.symbols = sorted((tally for tally in symbols if tally.days), key=_quietness)
+    result.symbols = sorted((tally for tally in symbols if tally.days), key=_most_eventful_first)
     return result
 
 
@@ -149,9 +127,7 @@ def _closes(sessions: Iterator[Event]) -> dict[Key, SymbolTally]:
     for close in sessions:
         assert isinstance(close, Session)
         key = (close.source, close.symbol)
-        verdicts = tuple(
-            close.verdicts.get(name, "undecided") for name in ("jumps", "activity", "brownian")
-        )
+        verdicts = tuple(close.verdicts.get(name, "undecided") for name in QUESTIONS)
         variance = close.measures.get("realized_variance")
         day = DayTally(
             close.source,
@@ -194,22 +170,15 @@ def _count_jump(
         days[index].retracted += 1
     elif selection.holds(days[index].session):
         days[index].add(jump)
-        insort(result.top, jump, key=weight)
+        insort(result.top, jump, key=importance_order)
         del result.top[TOP_ALERTS:]
         result.largest = max(result.largest or jump, jump, key=lambda one: abs(one.return_bp))
 
 
 def _is_near(utc_date: str, day: DayTally) -> bool:
     """False for an alert whose own day is no longer stored."""
-    return utc_date >= (_shift(day.session, -1) or "")
+    return utc_date >= (shift_date(day.session, -1) or "")
 
 
-def _quietness(tally: SymbolTally) -> tuple[int, float, str]:
+def _most_eventful_first(tally: SymbolTally) -> tuple[int, float, str]:
     return -tally.total("pages"), -max(day.importance for day in tally.days), tally.symbol
-
-
-def _shift(day: str | None, days: int) -> str | None:
-    try:
-        return day and (date.fromisoformat(day) + timedelta(days)).isoformat()
-    except OverflowError:  # the year 1 or 9999, given for "no limit"
-        return day

@@ -38,7 +38,7 @@ class Close(msgspec.Struct, gc=False):
 
 
 @dataclass(slots=True)
-class SymbolPast:
+class SymbolHistory:
     marks: list[Mark] = field(default_factory=list)  # of this session and the one before
     close: Close | None = None
     last_jump_revision: int = 0
@@ -52,7 +52,7 @@ class SymbolPast:
 class AlertLog:
     def __init__(self) -> None:
         self.revision = 0
-        self.symbols: dict[SymbolKey, SymbolPast] = {}
+        self.symbols: dict[SymbolKey, SymbolHistory] = {}
         # One queue a level, so that a morning's gaps cannot push out last night's page.
         self._queues: list[deque[tuple[int, Event]]] = [deque(maxlen=ALERTS_SHOWN) for _ in LEVELS]
 
@@ -61,14 +61,14 @@ class AlertLog:
             case Session():
                 self._close(event)
             case Jump():
-                marks = self._past(event).marks
+                marks = self._history(event).marks
                 marks.append(
                     Mark(event.id, event.time, event.return_bp, event.price_after, event.severity)
                 )
                 del marks[:-MARKS_KEPT]
-                self._past(event).last_jump_revision = self.revision + 1
+                self._history(event).last_jump_revision = self.revision + 1
             case Retraction():
-                for mark in self._past(event).marks:
+                for mark in self._history(event).marks:
                     mark.retracted |= mark.id == event.jump
         if isinstance(event, Jump | Retraction | MarketMove | Gap):
             self.revision += 1
@@ -90,11 +90,11 @@ class AlertLog:
         for key in self.symbols.keys() - set(watched):
             del self.symbols[key]
 
-    def _past(self, event: Jump | Retraction | Session) -> SymbolPast:
-        return self.symbols.setdefault((event.source, event.symbol), SymbolPast())
+    def _history(self, event: Jump | Retraction | Session) -> SymbolHistory:
+        return self.symbols.setdefault((event.source, event.symbol), SymbolHistory())
 
     def _close(self, day: Session) -> None:
-        past = self._past(day)
+        past = self._history(day)
         if past.close and day.time < past.close.time:
             return
         if past.close and day.time > past.close.time:

@@ -19,13 +19,13 @@ from monitor.engine.snapshot import DaySnapshot
 from monitor.engine.status import SymbolStatus
 from monitor.events import Event
 from monitor.outputs.engine_view import EngineView, SymbolKey, in_turns
-from monitor.web.alert_log import AlertLog, SymbolPast
+from monitor.web.alert_log import AlertLog, SymbolHistory
 
 ORDERS: Final = ("recent", "name", "statistic", "stale")
 ROWS_SHOWN: Final = 100
 CHART_BUCKETS: Final = 600
 
-_NO_PAST: Final = SymbolPast()
+_NO_HISTORY: Final = SymbolHistory()
 
 
 class Desk:
@@ -75,6 +75,7 @@ class Desk:
         return {"revision": self._revision(), "alerts": self._log.latest(level)}
 
     async def overview(self, search: str, order: str) -> dict[str, Any]:
+        """The feeds, and the first symbols that contain `search`, in one of `ORDERS`."""
         statuses = (await self._read_statuses()).values()
         search, found, stale, warming = search.casefold(), [], 0, 0
         async for status in in_turns(statuses):
@@ -94,6 +95,7 @@ class Desk:
         }
 
     async def symbol(self, source: str, symbol: str) -> dict[str, Any] | None:
+        """One symbol's figures, chart and last close; None if it is not watched."""
         status = (await self._read_statuses()).get((source, symbol))
         if status is None or (source, symbol) not in self._engine.symbols():
             return None
@@ -101,7 +103,7 @@ class Desk:
         if len(prices) < 2 and (day := self._last_day(source, symbol)):
             session, times_ns, prices = day.session, day.times_ns, day.prices
         kept = _extremes(prices)
-        past = self._past(status)
+        past = self._history(status)
         return self._row(status) | {
             "chart": {
                 "session": session,
@@ -125,13 +127,13 @@ class Desk:
                 self._statuses_expire = started + min(20 * (time.monotonic() - started), 5)
         return self._statuses
 
-    def _past(self, status: SymbolStatus) -> SymbolPast:
-        return self._log.symbols.get((status.source, status.symbol), _NO_PAST)
+    def _history(self, status: SymbolStatus) -> SymbolHistory:
+        return self._log.symbols.get((status.source, status.symbol), _NO_HISTORY)
 
     def _rank(self, status: SymbolStatus, order: str) -> float:
         """Lowest first; ties go by name."""
         if order == "recent":
-            return -self._past(status).last_jump_revision
+            return -self._history(status).last_jump_revision
         if order == "statistic" and status.statistic and status.threshold:
             return -abs(status.statistic) / status.threshold
         return -status.silent_ns if order == "stale" and status.stale else 0
@@ -142,7 +144,7 @@ class Desk:
         return {name: getattr(status, name) for name in fields + fields_of_day} | {
             "silent_seconds": status.silent_ns / 1e9,
             "simulated": status.source in self._simulated,
-            "jumps": len(self._past(status).standing()),
+            "jumps": len(self._history(status).standing()),
         }
 
     def _feed_rows(self) -> list[dict[str, Any]]:

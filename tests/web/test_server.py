@@ -10,7 +10,7 @@ import pytest
 from connectors.errors import InputError, OperationalError
 from connectors.source import FeedHealth
 from monitor.engine import DaySnapshot, Engine, Market
-from monitor.outputs import view
+from monitor.outputs import engine_view
 from monitor.outputs.prometheus import Metrics
 from monitor.times import DAY_NS, HOUR_NS
 from monitor.web import BlockingServer, Desk, WebServer
@@ -82,8 +82,8 @@ async def test_a_fault_fails_both_probes(site):
 
 
 async def test_other_work_runs_between_the_symbols_of_a_scrape(site, monkeypatch):
-    monkeypatch.setattr(view, "SHORTEST_TURN_SECONDS", -1)
-    monkeypatch.setattr(view, "LONGEST_TURN_SECONDS", -1)
+    monkeypatch.setattr(engine_view, "SHORTEST_TURN_SECONDS", -1)
+    monkeypatch.setattr(engine_view, "LONGEST_TURN_SECONDS", -1)
     site.engine.process(trades([f"S{number}" for number in range(50)]))
     order, statuses = [], site.engine.iter_status
 
@@ -105,9 +105,9 @@ async def test_turns_grow_on_a_busy_loop_up_to_a_limit(monkeypatch, others_take,
     async def let_others_run(_):
         clock.now, clock.pauses = clock.now + others_take, clock.pauses + 1
 
-    monkeypatch.setattr(view, "time", SimpleNamespace(perf_counter=lambda: clock.now))
-    monkeypatch.setattr(view, "asyncio", SimpleNamespace(sleep=let_others_run))
-    async for _ in view.in_turns(range(750)):
+    monkeypatch.setattr(engine_view, "time", SimpleNamespace(perf_counter=lambda: clock.now))
+    monkeypatch.setattr(engine_view, "asyncio", SimpleNamespace(sleep=let_others_run))
+    async for _ in engine_view.in_turns(range(750)):
         clock.now += 0.00013
     assert clock.pauses == pytest.approx(turns, abs=1)
 

@@ -1,7 +1,7 @@
 """jumpmon as a library: `scan` for a table of trades, `Engine` for a stream, `stats` for returns.
 
-Every function of `monitor.stats` can be imported from here too. Names load on first use, so that
-the command starts quickly.
+The event types and every function of `monitor.stats` can be imported from here too. Names load on
+first use, so that the command starts quickly.
 """
 
 from __future__ import annotations
@@ -16,18 +16,34 @@ if TYPE_CHECKING:
     from monitor.engine import DaySnapshot as DaySnapshot
     from monitor.engine import Engine as Engine
     from monitor.engine import Market as Market
+    from monitor.events import Event as Event
+    from monitor.events import Gap as Gap
+    from monitor.events import Jump as Jump
+    from monitor.events import MarketMove as MarketMove
+    from monitor.events import Retraction as Retraction
+    from monitor.events import Session as Session
+    from monitor.events import Warmup as Warmup
     from monitor.notebook import Scan as Scan
     from monitor.notebook import scan as scan
     from monitor.stats import *  # noqa: F403
     from monitor.verdicts import close_day as close_day
 
+    __version__: str
+
 _HOMES = {
     "DaySnapshot": "monitor.engine",
     "Engine": "monitor.engine",
+    "Event": "monitor.events",
+    "Gap": "monitor.events",
     "InputError": "connectors.errors",
+    "Jump": "monitor.events",
     "Market": "monitor.engine",
+    "MarketMove": "monitor.events",
+    "Retraction": "monitor.events",
     "Scan": "monitor.notebook",
+    "Session": "monitor.events",
     "TradeBatch": "connectors.batch",
+    "Warmup": "monitor.events",
     "close_day": "monitor.verdicts",
     "scan": "monitor.notebook",
 }
@@ -36,6 +52,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
         return getattr(import_module(_HOMES[name]), name)
+    if name == "__version__":
+        return import_module("importlib.metadata").version("jump-monitor")
     if name == "__all__":
         return [*_HOMES, "stats", *import_module("monitor.stats").__all__]
     # `from monitor import <submodule>` asks here first, and must not load NumPy for it.

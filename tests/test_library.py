@@ -2,6 +2,8 @@
 
 import subprocess
 import sys
+import tomllib
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ import monitor
 from monitor import InputError, scan
 from monitor.cli import main
 from tests.engine.tapes import DAY, moved, walk
+from tests.support.needs import ROOT
 
 TAPE = moved(moved(walk(DAY), 120, 9000), -300, 15_000, 4)
 FRAME = pd.DataFrame(
@@ -72,6 +75,13 @@ def test_every_listed_name_loads_and_others_do_not():
     assert monitor.activity_index(returns).statistic == pytest.approx(2, abs=0.2)
     with pytest.raises(AttributeError):
         _ = monitor.no_such_name
+
+
+def test_the_version_and_every_event_type_are_exported():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert monitor.__version__ == project["version"]
+    for kind in get_args(monitor.Event):
+        assert getattr(monitor, kind.__name__) is kind
 
 
 @pytest.mark.parametrize(("flag", "text"), [("--version", "jumpmon 0."), ("-h", "price jumps")])

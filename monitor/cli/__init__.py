@@ -38,9 +38,9 @@ def main() -> None:
         print(_HELP.format(commands=commands))
         sys.exit(0 if first else 2)
     if first == "--version":
-        from importlib.metadata import version
+        from monitor import __version__
 
-        print(f"jumpmon {version('jump-monitor')}")
+        print(f"jumpmon {__version__}")
         sys.exit(0)
     # With them all, typer can name the command nearest to a mistyped one.
     _run([first] if first in COMMANDS else list(COMMANDS))

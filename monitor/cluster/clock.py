@@ -12,15 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from connectors.batch import CANCEL, NO_ID, SNAPSHOT, TradeBatch
-from monitor.engine.layout import HELD_CAPACITY, LAST_NS, LONG_LEAP_NS, MAX_AHEAD_OF_FEED_NS
+from monitor.engine.timing import LAST_NS, is_stamp_confirmed, is_stamp_refuted
+from monitor.engine.tuning import MAX_AHEAD_OF_FEED_NS
 
-_MAX_DOUBTED_SYMBOLS: Final = 100_000
+_MAX_PENDING_SYMBOLS: Final = 100_000
 
 
 class FeedClock:
     def __init__(self) -> None:
         self.now_ns = 0
-        self._doubted: dict[str, list[tuple[int, int]]] = {}  # (stamp, id), by symbol
+        self._pending: dict[str, list[tuple[int, int]]] = {}  # (stamp, id), by symbol
 
     def follow(self, batch: TradeBatch) -> NDArray[np.int64]:
         """What the clock read just before each row."""
@@ -47,16 +48,12 @@ class FeedClock:
             return
         name = batch.symbols[batch.symbol[row]]
         trade = stamp_ns, NO_ID if batch.trade_id is None else int(batch.trade_id[row])
-        reach_ns = max(stamp_ns, self.now_ns) + MAX_AHEAD_OF_FEED_NS
-        held = [x for x in self._doubted.pop(name, ()) if self.now_ns < x[0] <= reach_ns]
-        if trade[1] == NO_ID or trade not in held:
-            held.append(trade)
-        while held and self._is_agreed(held, batch.bar_ns):
-            self.now_ns = max(self.now_ns, held.pop(0)[0])
-        if held and len(self._doubted) < _MAX_DOUBTED_SYMBOLS:
-            self._doubted[name] = held
-
-    def _is_agreed(self, held: list[tuple[int, int]], bar_ns: int) -> bool:
-        ahead_ns = held[0][0] - self.now_ns - bar_ns
-        needed = HELD_CAPACITY if self.now_ns and ahead_ns > LONG_LEAP_NS else 2
-        return ahead_ns <= MAX_AHEAD_OF_FEED_NS or len(held) >= needed
+        ahead = (x for x in self._pending.pop(name, ()) if x[0] > self.now_ns)
+        pending = [x for x in ahead if not is_stamp_refuted(x[0], stamp_ns, self.now_ns)]
+        if trade[1] == NO_ID or trade not in pending:
+            pending.append(trade)
+        bar_ns = batch.bar_ns
+        while pending and is_stamp_confirmed(pending[0][0], self.now_ns, bar_ns, len(pending)):
+            self.now_ns = max(self.now_ns, pending.pop(0)[0])
+        if pending and len(self._pending) < _MAX_PENDING_SYMBOLS:
+            self._pending[name] = pending

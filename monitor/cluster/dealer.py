@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from connectors.batch import TradeBatch
 from monitor.cluster.clock import FeedClock
 from monitor.cluster.steps import Step
-from monitor.engine.layout import MAX_AHEAD_OF_FEED_NS
+from monitor.engine.tuning import MAX_AHEAD_OF_FEED_NS
 from monitor.store.records import Advance
 
 

@@ -10,7 +10,7 @@ import msgspec
 
 from monitor.cluster.steps import apply_step, decode_steps
 from monitor.engine import DaySnapshot, Engine, Market, Result
-from monitor.engine.layout import CLOSE_GRACE_NS
+from monitor.engine.tuning import CLOSE_GRACE_NS
 from monitor.events import Jump, MarketMove, decode_event, encode_event, event_time
 from monitor.formats import Format
 from monitor.times import parse_time

@@ -14,20 +14,27 @@ from numpy.typing import NDArray
 
 from connectors.batch import TradeBatch
 from connectors.errors import InputError
-from monitor.engine import layout, saving, views
+from monitor.engine import codes, saving, views
 from monitor.engine.alerts.grouping import MarketStage
 from monitor.engine.calendars import load_calendar
 from monitor.engine.feed import Feed, Result
-from monitor.engine.roster import Roster
+from monitor.engine.registry import Registry
 from monitor.engine.settings import DEFAULT_MAX_SYMBOLS, Market
 from monitor.engine.status import SourceCounts, SymbolStatus
 from monitor.engine.symbol import Symbol
+from monitor.engine.timing import (
+    LAST_NS,
+)
 
 _DEFAULT_MARKET: Final = Market()
 
 
 class Engine:
-    """Returns events, and at each close a `DaySnapshot` for `monitor.verdicts.close_day`."""
+    """Returns events, and at each close a `DaySnapshot` for `monitor.verdicts.close_day`.
+
+    A symbol follows the first of `markets` that matches it. Trades of symbols past `max_symbols`
+    are rejected. With `fold_market`, pages of many symbols at once fold into `market` events.
+    """
 
     def __init__(
         self,
@@ -41,16 +48,17 @@ class Engine:
             load_calendar(market.calendar)
         self._max_symbols = max_symbols
         self._fold_market = fold_market
-        self._roster = Roster(self.markets, max_symbols)
+        self._registry = Registry(self.markets, max_symbols)
         self._feeds: dict[str, Feed] = {}
         self._closes_at_once: int | None = None
 
     def process(self, batch: TradeBatch) -> list[Result]:
+        """Take trades in their order of arrival, and return what they gave rise to."""
         return self._feed(batch.source).process(batch)
 
     def advance(self, time_ns: int, source: str | None = None) -> list[Result]:
-        """Move one source's clock, or every source's, without a trade."""
-        if not 0 <= time_ns <= layout.LAST_NS:
+        """Move one source's clock, or every source's, and return the closes and time-outs due."""
+        if not 0 <= time_ns <= LAST_NS:
             raise InputError(f"{time_ns} is not a time in nanoseconds between 1970 and 2199")
         feeds = list(self._feeds.values()) if source is None else [self._feed(source)]
         return [result for feed in feeds for result in feed.advance(time_ns)]
@@ -79,23 +87,25 @@ class Engine:
 
     def symbols(self) -> list[tuple[str, str]]:
         """Each watched (source, symbol)."""
-        return [(source, name) for source, slots in self._roster.slots.items() for name in slots]
+        return [(source, name) for source, slots in self._registry.slots.items() for name in slots]
 
     def iter_status(self) -> Iterator[SymbolStatus]:
         """Built one at a time, so a caller may let trades in between."""
         for source, name in self.symbols():
-            if name in self._roster.slots[source]:
-                yield views.status(self._roster.find(source, name), self._feed(source).clock_ns)
+            if name in self._registry.slots[source]:
+                yield views.status(self._registry.find(source, name), self._feed(source).clock_ns)
 
     def status(self) -> list[SymbolStatus]:
+        """Each symbol's price, volatility and running measures now."""
         return list(self.iter_status())
 
     def counts(self) -> dict[str, SourceCounts]:
+        """Trades received and rejected, by source."""
         return {
             source: SourceCounts(
-                received=int(feed.record["received"]),
-                rejected=dict(zip(layout.REASONS, feed.record["rejected"].tolist(), strict=True)),
-                bad_prints=int(feed.record["bad_prints"]),
+                received=feed.state.received,
+                rejected=dict(zip(codes.REASONS, feed.state.rejected, strict=True)),
+                bad_prints=feed.state.bad_prints,
                 clock_ns=feed.clock_ns,
             )
             for source, feed in self._feeds.items()
@@ -103,20 +113,21 @@ class Engine:
 
     def prices(self, source: str, symbol: str) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         """The times and prices of today's kept grid so far."""
-        return views.prices_so_far(self._roster.find(source, symbol))
+        return views.prices_so_far(self._registry.find(source, symbol))
 
     def retire(self, source: str, symbol: str) -> None:
         """Forget the symbol, and its day so far."""
-        self._roster.remove(source, symbol)
+        self._registry.remove(source, symbol)
 
     def export_symbol(self, source: str, symbol: str) -> bytes:
-        return saving.save_symbol(self._roster.find(source, symbol))
+        """One symbol's whole state, for `restore_symbol`."""
+        return saving.save_symbol(self._registry.find(source, symbol))
 
     def restore_symbol(self, data: bytes) -> None:
         """Add or replace a symbol. Changed market settings apply from its next open."""
         symbol = self._restore(data)
-        record = self._feed(symbol.story.source).record
-        record["clock_ns"] = max(record["clock_ns"], symbol.record["last_ns"])
+        s = self._feed(symbol.alerts.source).state
+        s.clock_ns = max(s.clock_ns, symbol.state.last_ns)
 
     def export_state(self) -> list[bytes]:
         return list(self.iter_state())
@@ -147,15 +158,15 @@ class Engine:
             feed = fresh._feed(saved.source)
             feed.advanced_ns = saved.advanced_ns
             feed.stage = MarketStage.restore(saved.market_stage)
-            for name in ("clock_ns", "received", "bad_prints"):
-                feed.record[name] = getattr(saved, name)
-            feed.record["rejected"] = [saved.rejected.get(reason, 0) for reason in layout.REASONS]
+            s = feed.state
+            s.clock_ns, s.received, s.bad_prints = saved.clock_ns, saved.received, saved.bad_prints
+            s.rejected[:] = [saved.rejected.get(reason, 0) for reason in codes.REASONS]
         for part in remaining:
             fresh._restore(part)
-        self._roster, self._feeds = fresh._roster, fresh._feeds
+        self._registry, self._feeds = fresh._registry, fresh._feeds
         self.ration_closes(self._closes_at_once)
 
-    # A plain copy would share the arrays that the records point to.
+    # A plain copy would share the arrays that the states point to.
     def __getstate__(self) -> tuple[Any, ...]:
         return self.markets, self._max_symbols, self._fold_market, self.export_state()
 
@@ -165,12 +176,12 @@ class Engine:
         self.restore_state(parts)
 
     def _restore(self, data: bytes) -> Symbol:
-        symbol = self._roster.restore(data)
-        self._feed(symbol.story.source).expect_close(symbol)
+        symbol = self._registry.restore(data)
+        self._feed(symbol.alerts.source).expect_close(symbol)
         return symbol
 
     def _feed(self, source: str) -> Feed:
         if source not in self._feeds:
-            self._feeds[source] = Feed(source, self._roster, self._fold_market)
+            self._feeds[source] = Feed(source, self._registry, self._fold_market)
             self._feeds[source].closes_at_once = self._closes_at_once
         return self._feeds[source]

@@ -11,14 +11,23 @@ from numpy.typing import NDArray
 
 from connectors.batch import TradeBatch
 from connectors.errors import InputError
-from monitor.engine import layout, views
-from monitor.engine.alerts.builder import Signal
+from monitor.engine import codes, tuning, views
 from monitor.engine.alerts.grouping import MarketStage
 from monitor.engine.calendars import load_calendar
 from monitor.engine.kernel import compile_kernel
-from monitor.engine.roster import Roster
+from monitor.engine.registry import Registry
 from monitor.engine.snapshot import DaySnapshot
+from monitor.engine.state import (
+    PENDING_CAPACITY,
+    SIGNAL_CAPACITY,
+    FeedState,
+    Signal,
+    SymbolState,
+)
 from monitor.engine.symbol import Symbol
+from monitor.engine.timing import (
+    NEVER,
+)
 from monitor.events import Event
 
 Result: TypeAlias = Event | DaySnapshot
@@ -33,26 +42,24 @@ _NO_ROWS: Final = (
 
 
 class Feed:
-    def __init__(self, source: str, roster: Roster, fold_market: bool) -> None:
+    def __init__(self, source: str, registry: Registry, fold_market: bool) -> None:
         self.source = source
         self.stage = MarketStage()
         self.advanced_ns = 0
         self.closes_at_once: int | None = None
         self.overdue: deque[int] = deque()  # slots whose close has been put off
-        self._roster = roster
+        self._registry = registry
         self._fold_market = fold_market
-        self._records = np.zeros(1, layout.FEED)
-        self._signals = np.zeros(layout.SIGNAL_CAPACITY, layout.SIGNAL)
+        self._states = np.zeros(1, FeedState.dtype())
+        self._signals = np.zeros(SIGNAL_CAPACITY, Signal.dtype())
+        self.state = FeedState.at(self._states, 0).fill(signals_at=self._signals.ctypes.data)
         self._results: list[Result] = []
         self._batch: TradeBatch | None = None
         self._lookup: tuple[Sequence[str], int, NDArray[np.int32]] = ((), 0, _NO_INDICES)
-        self.record = self._records[0]
-        self.record["signals_at"] = self._signals.ctypes.data
-        self.record["next_close_ns"] = layout.NEVER
 
     @property
     def clock_ns(self) -> int:
-        return int(self.record["clock_ns"])
+        return self.state.clock_ns
 
     def process(self, batch: TradeBatch) -> list[Result]:
         slots = self._look_up(batch.symbols)
@@ -61,84 +68,87 @@ class Feed:
             _NO_INTEGERS if batch.trade_id is None else batch.trade_id,
             _NO_FLOATS if batch.bar_open is None else batch.bar_open,
         )
-        self._batch, self.record["wall_ns"] = batch, batch.received_ns
-        self._run(layout.TAKE_ROWS, layout.UNKNOWN_SLOT, columns)
+        self._batch, self.state.wall_ns = batch, batch.received_ns
+        self._run(codes.TAKE_ROWS, codes.UNKNOWN_SLOT, columns)
         self._batch = None
         return self._take_results()
 
     def advance(self, time_ns: int) -> list[Result]:
         self.advanced_ns = max(self.advanced_ns, time_ns)
-        self.record["clock_ns"] = max(self.clock_ns, time_ns)
+        self.state.clock_ns = max(self.clock_ns, time_ns)
         self._close_due(time_ns)
         self._time_out(time_ns)
         return self._take_results()
 
     def close_overdue(self, most: int | None) -> list[Result]:
-        self._work_off(most)
+        self._close_overdue(most)
         return self._take_results()
 
     def finish(self) -> list[Result]:
-        records, slots = self._roster.records, self._roster.slots_of(self.source)
-        in_use = np.arange(layout.HELD_CAPACITY) < records["held"][slots, None]
-        held_ns = records["held_ns"][slots][in_use]
-        # No later trade will speak for a held one: believe it unless its leap is a long one.
-        reach_ns = self.clock_ns + layout.LONG_LEAP_NS if self.clock_ns else layout.NEVER
-        for time_ns in np.unique(held_ns[held_ns <= reach_ns]).tolist():
-            self.record["clock_ns"] = max(self.clock_ns, time_ns)
+        column, slots = self._registry.column, self._registry.slots_of(self.source)
+        in_use = np.arange(PENDING_CAPACITY) < column(SymbolState.pending)[slots, None]
+        pending_ns = column(SymbolState.pending_ns)[slots][in_use]
+        # No later trade will confirm a pending one: believe it unless its leap is a long one.
+        reach_ns = self.clock_ns + tuning.LONG_LEAP_NS if self.clock_ns else NEVER
+        for time_ns in np.unique(pending_ns[pending_ns <= reach_ns]).tolist():
+            self.state.clock_ns = max(self.clock_ns, time_ns)
             self._close_due(self.clock_ns)
-        self._work_off(None)
+        self._close_overdue(None)
         if self._fold_market:
             self._results += self.stage.finish()
-        for symbol in map(self._roster.symbols.__getitem__, slots.tolist()):
-            for counts in (symbol.record, self.record):
-                counts["rejected"][layout.FUTURE] += symbol.record["held"]
-            symbol.record["held"] = 0
+        for symbol in map(self._registry.symbols.__getitem__, slots.tolist()):
+            symbol.state.rejected[codes.FUTURE] += symbol.state.pending
+            self.state.rejected[codes.FUTURE] += symbol.state.pending
+            symbol.state.pending = 0
             if symbol.in_session:
                 self._close_early(symbol)
-        self.record["next_close_ns"] = layout.NEVER
+        self.state.next_close_ns = NEVER
         return self._take_results()
 
     def expect_close(self, symbol: Symbol) -> None:
-        record = symbol.record
-        if record["overdue_ns"]:
-            self.overdue.append(int(record["slot"]))
+        s = symbol.state
+        if s.overdue_ns:
+            self.overdue.append(s.slot)
         else:
-            self.record["next_close_ns"] = min(self.record["next_close_ns"], record["due_ns"])
+            self.state.next_close_ns = min(self.state.next_close_ns, s.due_ns)
 
     def _look_up(self, names: Sequence[str]) -> NDArray[np.int32]:
         """A reader passes the same tuple of thousands of names with every batch."""
-        known, (last_names, version, slots) = self._roster.slots.get(self.source, {}), self._lookup
-        if names is last_names and version == self._roster.version and isinstance(names, tuple):
+        known, (last_names, version, slots) = (
+            self._registry.slots.get(self.source, {}),
+            self._lookup,
+        )
+        if names is last_names and version == self._registry.version and isinstance(names, tuple):
             return slots.copy()
-        slots = np.array([known.get(name, layout.UNKNOWN_SLOT) for name in names], np.int32)
-        self._lookup = (names, self._roster.version, slots)
+        slots = np.array([known.get(name, codes.UNKNOWN_SLOT) for name in names], np.int32)
+        self._lookup = (names, self._registry.version, slots)
         return slots.copy()
 
     def _run(self, task: int, slot: int, columns: tuple[Any, ...] = _NO_ROWS) -> None:
-        kernel, record, row = compile_kernel(), self.record, 0
+        kernel, s, row = compile_kernel(), self.state, 0
         while True:
             # Meeting a need can run other tasks, so this one is stated afresh each time.
-            record["task"], record["slot"], record["row"] = task, slot, row
-            need = kernel(self._roster.records, self._records, *columns)
-            if record["signal_count"]:
-                self._tell_signals()
-            if need == layout.DONE:
+            s.task, s.slot, s.row = task, slot, row
+            need = kernel(self._registry.states, self._states, *columns)
+            if s.signal_count:
+                self._take_signals()
+            if need == codes.DONE:
                 return
-            slot, row = int(record["slot"]), int(record["row"])
+            slot, row = s.slot, s.row
             self._meet(need, slot, row, columns[0])
-            if need not in (layout.NEXT_SEGMENT, layout.CLOSES_DUE):
-                slot = layout.UNKNOWN_SLOT  # no symbol was left halfway through its held trades
+            if need not in (codes.NEXT_SEGMENT, codes.CLOSES_DUE):
+                slot = codes.UNKNOWN_SLOT  # no symbol was left halfway through its pending trades
 
     def _meet(self, need: int, slot: int, row: int, slots: NDArray[np.int32]) -> None:
-        if need == layout.NEW_SYMBOL:
+        if need == codes.NEW_SYMBOL:
             self._admit(row, slots)
-        elif need == layout.NEXT_SEGMENT:
-            self._roll(self._roster.symbols[slot])
-        elif need == layout.OWN_CLOSE:
-            self._catch_up(self._roster.symbols[slot])
-        elif need == layout.ID_MEMORY:
-            self._roster.symbols[slot].remember_ids()
-        elif need == layout.CLOSES_DUE:
+        elif need == codes.NEXT_SEGMENT:
+            self._roll(self._registry.symbols[slot])
+        elif need == codes.OWN_CLOSE:
+            self._close_symbol(self._registry.symbols[slot])
+        elif need == codes.ID_MEMORY:
+            self._registry.symbols[slot].remember_ids()
+        elif need == codes.CLOSES_DUE:
             self._close_due(self.clock_ns)
 
     def _admit(self, row: int, slots: NDArray[np.int32]) -> None:
@@ -148,24 +158,25 @@ class Feed:
         if not 0 <= index < len(slots):
             raise InputError(f"row {row} has symbol index {index}, but {len(slots)} symbols")
         name = batch.symbols[index]
-        slot = self._roster.slots.get(self.source, {}).get(name)  # a name may be listed twice
+        slot = self._registry.slots.get(self.source, {}).get(name)  # a name may be listed twice
         if slot is None:
-            slot = self._roster.admit(batch, name, self.clock_ns)
+            slot = self._registry.admit(batch, name, self.clock_ns)
             if slot >= 0:
-                slots[slots == slot] = layout.UNKNOWN_SLOT  # it may have been another symbol's
+                slots[slots == slot] = codes.UNKNOWN_SLOT  # it may have been another symbol's
         slots[index] = slot
         if slot >= 0:
-            self.expect_close(self._roster.symbols[slot])
+            self.expect_close(self._registry.symbols[slot])
 
-    def _tell_signals(self) -> None:
-        count, self.record["signal_count"] = self.record["signal_count"], 0
-        watched = len(self._roster.slots[self.source])
-        for signal in map(Signal._make, self._signals[:count].tolist()):
-            symbol = self._roster.symbols[signal.slot]
-            events = symbol.story.tell(signal, int(symbol.record["interval_ns"]))
+    def _take_signals(self) -> None:
+        count, self.state.signal_count = self.state.signal_count, 0
+        watched = len(self._registry.slots[self.source])
+        for index in range(count):
+            signal = Signal.at(self._signals, index)
+            symbol = self._registry.symbols[signal.slot]
+            events = symbol.alerts.events_for(signal, symbol.state.interval_ns)
             if self._fold_market:
                 self._results += self.stage.advance(signal.clock_ns)
-                events = [self.stage.admit(event, watched, symbol.story.zone) for event in events]
+                events = [self.stage.admit(event, watched, symbol.alerts.zone) for event in events]
             self._results += events
 
     def _take_results(self) -> list[Result]:
@@ -178,85 +189,88 @@ class Feed:
             self._results += self.stage.advance(self.clock_ns)
 
     def _time_out(self, time_ns: int) -> None:
-        records, slots = self._roster.records, self._roster.slots_of(self.source)
-        interval_over = records["interval_end_ns"][slots] < time_ns - layout.CLOSE_GRACE_NS
-        untested = interval_over & (records["textbook"][slots] * records["reference"][slots] > 0)
-        self.record["task_ns"] = time_ns
-        for slot in slots[untested | (records["lost_due_ns"][slots] < time_ns)].tolist():
-            self._run(layout.TIME_OUT, slot)
+        column, slots = self._registry.column, self._registry.slots_of(self.source)
+        interval_over = column(SymbolState.interval_end_ns)[slots] < time_ns - tuning.CLOSE_GRACE_NS
+        tested = column(SymbolState.on_clock)[slots] * column(SymbolState.reference)[slots] > 0
+        ids_lost = column(SymbolState.lost_due_ns)[slots] < time_ns
+        self.state.task_ns = time_ns
+        for slot in slots[interval_over & tested | ids_lost].tolist():
+            self._run(codes.TIME_OUT, slot)
 
     def _close_due(self, time_ns: int) -> None:
         """In order of first appearance, which a restart keeps."""
-        records, slots = self._roster.records, self._roster.slots_of(self.source)
-        holding = slots[records["held"][slots] > 0]
-        for slot in holding[records["held_ns"][holding, 0] <= time_ns].tolist():
-            self._catch_up(self._roster.symbols[slot])
-            self._run(layout.RELEASE_HELD, slot)
-        waiting = records["overdue_ns"][slots] > 0
-        due_ns = np.where(waiting, layout.NEVER, records["due_ns"][slots])
-        self.record["next_close_ns"] = due_ns[due_ns >= time_ns].min(initial=layout.NEVER)
+        column, slots = self._registry.column, self._registry.slots_of(self.source)
+        waiting = slots[column(SymbolState.pending)[slots] > 0]
+        for slot in waiting[column(SymbolState.pending_ns)[waiting, 0] <= time_ns].tolist():
+            self._close_symbol(self._registry.symbols[slot])
+            self._run(codes.RELEASE_PENDING, slot)
+        put_off = column(SymbolState.overdue_ns)[slots] > 0
+        due_ns = np.where(put_off, NEVER, column(SymbolState.due_ns)[slots])
+        self.state.next_close_ns = due_ns[due_ns >= time_ns].min(initial=NEVER)
         due = slots[due_ns < time_ns]
-        records["overdue_ns"][due] = time_ns
+        column(SymbolState.overdue_ns)[due] = time_ns
         self.overdue.extend(due.tolist())
-        # A textbook close tests its last interval, and the market stage must hear of that now.
-        self._work_off(None if records["textbook"][due].any() else self.closes_at_once)
+        # A test on the clock alerts at the close, and grouping needs those alerts together.
+        self._close_overdue(
+            None if column(SymbolState.on_clock)[due].any() else self.closes_at_once
+        )
 
-    def _work_off(self, most: int | None) -> None:
+    def _close_overdue(self, most: int | None) -> None:
         for _ in range(len(self.overdue) if most is None else min(most, len(self.overdue))):
-            if symbol := self._roster.symbols.get(self.overdue.popleft()):
-                self._catch_up(symbol)
+            if symbol := self._registry.symbols.get(self.overdue.popleft()):
+                self._close_symbol(symbol)
 
-    def _catch_up(self, symbol: Symbol) -> None:
-        """Do the close that the symbol is owed, if it still is."""
-        time_ns, symbol.record["overdue_ns"] = int(symbol.record["overdue_ns"]), 0
-        while symbol.record["due_ns"] < time_ns:
+    def _close_symbol(self, symbol: Symbol) -> None:
+        """Do the symbol's overdue close, if it still has one."""
+        time_ns, symbol.state.overdue_ns = symbol.state.overdue_ns, 0
+        while symbol.state.due_ns < time_ns:
             self._end_segment(symbol, time_ns)
         self.expect_close(symbol)
 
     def _roll(self, symbol: Symbol) -> None:
-        """The symbol's first held trade is past its segment."""
-        record, batch = symbol.record, self._batch
-        time_ns = int(record["held_ns"][0])
+        """The symbol's first pending trade is past its segment."""
+        s, batch = symbol.state, self._batch
+        time_ns = int(s.pending_ns[0])
         if symbol.in_session:
             self._end_segment(symbol, time_ns)
             return
-        market = self._roster.market_for(symbol.story.symbol) or symbol.market
-        bar_ns = int(record["bar_ns"]) if batch is None else batch.bar_ns
+        market = self._registry.market_for(symbol.alerts.symbol) or symbol.market
+        bar_ns = s.bar_ns if batch is None else batch.bar_ns
         if batch is not None:
-            symbol.story.bar_stamp_lead_ns = batch.bar_stamp_lead_ns
+            symbol.alerts.bar_stamp_lead_ns = batch.bar_stamp_lead_ns
         calendar = load_calendar(market.calendar)
         hours = calendar.session_from(time_ns)
         # A trade at midnight ends a day that is under way; here there is none, so it opens one.
         if not bar_ns and calendar.session_from(time_ns + 1).open_ns == time_ns:
             hours = calendar.session_from(time_ns + 1)
-        expired_ns = self.advanced_ns - layout.CLOSE_GRACE_NS
-        if self.record["wall_ns"] and hours.close_ns < expired_ns:
-            record["floor_ns"] = max(record["floor_ns"], hours.close_ns)
+        expired_ns = self.advanced_ns - tuning.CLOSE_GRACE_NS
+        if self.state.wall_ns and hours.close_ns < expired_ns:
+            s.floor_ns = max(s.floor_ns, hours.close_ns)
             hours = calendar.session_from(expired_ns)
         symbol.open_session(hours, market, bar_ns, time_ns)
         self.expect_close(symbol)
 
     def _end_segment(self, symbol: Symbol, time_ns: int) -> None:
-        record = symbol.record
-        self._run(layout.END_SEGMENT, int(record["slot"]))
-        if not record["rolls_over"] or time_ns > record["due_ns"]:
-            record["floor_ns"] = record["end_ns"]
+        s = symbol.state
+        self._run(codes.END_SEGMENT, s.slot)
+        if not s.rolls_over or time_ns > s.due_ns:
+            s.floor_ns = s.end_ns
         if segment := symbol.next_segment():
             symbol.open_segment(segment, time_ns)
         else:
-            self._hand_over(symbol)
+            self._end_session(symbol)
 
     def _close_early(self, symbol: Symbol) -> None:
-        record = symbol.record
-        rolls_over, record["rolls_over"] = record["rolls_over"], 0  # so that no suspect waits
-        self._run(layout.END_SEGMENT, int(record["slot"]))
-        self._hand_over(symbol)
+        s = symbol.state
+        rolls_over, s.rolls_over = s.rolls_over, 0  # so that no suspect waits
+        self._run(codes.END_SEGMENT, s.slot)
+        self._end_session(symbol)
         # Later input may go on from the last trade, within this same session.
-        record["floor_ns"] = max(record["floor_ns"], record["last_ns"])
-        record["end_ns"], record["rolls_over"] = 0, rolls_over
+        s.floor_ns = max(s.floor_ns, s.last_ns)
+        s.end_ns, s.rolls_over = 0, rolls_over
 
-    def _hand_over(self, symbol: Symbol) -> None:
-        if symbol.record["trades"] and symbol.record["level"]:
+    def _end_session(self, symbol: Symbol) -> None:
+        if symbol.state.trades and symbol.state.level:
             self._end_market_move()
             self._results.append(views.snapshot(symbol))
         symbol.leave_session()

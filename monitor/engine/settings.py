@@ -29,7 +29,7 @@ _KINDS: dict[str, Any] = {
 
 
 class Market(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """A symbol follows the first market with a pattern that matches it."""
+    """Trading hours and sensitivity for the symbols that match one of the `symbols` patterns."""
 
     symbols: tuple[str, ...] = ("*",)
     calendar: str = "24/7"

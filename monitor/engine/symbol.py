@@ -1,55 +1,39 @@
-"""One symbol's state: its record, the arrays that the record points to, and its sessions."""
+"""One symbol's state: its fields, the arrays that they point to, and its sessions."""
 
 from __future__ import annotations
 
-import math
-from typing import Any, Final
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.engine import layout, pattern
-from monitor.engine.alerts.builder import Story
+from monitor.engine import codes, intraday_pattern, tuning
+from monitor.engine.alerts.builder import AlertBuilder
 from monitor.engine.calendars import Calendar, Hours, load_calendar
-from monitor.engine.layout import Record
-from monitor.engine.pace import silence_limit_ns
-from monitor.engine.rules import Rules, rules_for
+from monitor.engine.detectors import Parameters, jump_test, parameters_for
 from monitor.engine.settings import Market
-from monitor.times import MINUTE_NS
-
-_LONG_RUN_SESSIONS: Final = 2  # the memory of the volatility that importance is measured by
-_WINDOW_FIELDS: Final = (
-    *("window_count", "window_next", "window_moves", "sum_squares", "sum_adjusted", "sum_spans"),
-    *(
-        "variance",
-        "long_products",
-        "last_adjusted",
-        "watch_end_ns",
-        "streak",
-        "hits",
-        "queued",
-        "trusted",
-    ),
+from monitor.engine.state import (
+    ID_BYTES,
+    SymbolState,
 )
+from monitor.engine.timing import (
+    NEVER,
+    silence_limit_ns,
+)
+from monitor.times import MINUTE_NS
 
 
 class Symbol:
     """Arrays are only ever replaced through `attach`, which tells the kernel where they are."""
 
-    def __init__(self, record: Record, story: Story, market: Market) -> None:
-        self.record = record
-        self.story = story
+    def __init__(self, state: SymbolState, alerts: AlertBuilder, market: Market) -> None:
+        self.state = state
+        self.alerts = alerts
         self.market = market  # in force; a change of settings waits for the next session
         self.hours: Hours | None = None  # the session under way, or the latest
-        self.rules: Rules | None = None
-        self.history = pattern.new_history()
+        self.parameters: Parameters | None = None
+        self.history = intraday_pattern.new_history()
         self.arrays: dict[str, NDArray[Any]] = {}
-
-    @classmethod
-    def cold(cls, record: Record, story: Story, market: Market, bar_ns: int) -> Symbol:
-        record["bar_ns"] = bar_ns
-        record["due_ns"] = record["lost_due_ns"] = layout.NEVER
-        return cls(record, story, market)
 
     @property
     def calendar(self) -> Calendar:
@@ -57,122 +41,112 @@ class Symbol:
 
     @property
     def in_session(self) -> bool:
-        return bool(self.record["due_ns"] != layout.NEVER)
+        return self.state.due_ns != NEVER
 
     @property
     def silence_limit_ns(self) -> int:
-        record = self.record
-        return silence_limit_ns(record["wait_mean"], record["wait_square_mean"], record["bar_ns"])
+        s = self.state
+        return silence_limit_ns(s.wait_mean, s.wait_square_mean, s.bar_ns)
 
     def attach(self, name: str, array: NDArray[Any]) -> None:
         self.arrays[name] = array
-        self.record[f"{name}_at"] = array.__array_interface__["data"][0]
+        setattr(self.state, f"{name}_at", array.__array_interface__["data"][0])
 
     def remember_ids(self) -> None:
-        self.attach("ids", np.zeros(layout.ID_BYTES, np.uint8))
+        self.attach("ids", np.zeros(ID_BYTES, np.uint8))
 
     def open_session(self, hours: Hours, market: Market, bar_ns: int, time_ns: int) -> None:
         """Begin `hours` at the segment that `time_ns` falls in or precedes."""
-        record = self.record
+        s = self.state
         self._configure(market, bar_ns, hours)
         self.hours = hours
-        record["open_ns"] = hours.open_ns
-        for name in ("trades", "first_ns", "returns", "last_return", "sums", "cell_end_ns"):
-            record[name] = 0
+        s.open_ns = hours.open_ns
+        s.trades = s.first_ns = s.returns = s.cell_end_ns = 0
+        s.last_return, s.sums[:] = 0, [0] * len(s.sums)
         length_ns = hours.close_ns - hours.open_ns
-        record["grid_size"] = -(-length_ns // record["step_ns"]) + 1
-        self.attach("grid", np.zeros(record["grid_size"]))
-        record["minute_count"] = count = -(-length_ns // MINUTE_NS)
-        table = np.zeros((count + 1, layout.MINUTE_COLUMNS))
-        expected = pattern.expected_variance(self.history, count, self.is_regular(hours))
-        table[1:, layout.EXPECTED] = np.cumsum(expected)
+        s.grid_size = -(-length_ns // s.step_ns) + 1
+        self.attach("grid", np.zeros(s.grid_size))
+        s.minute_count = count = -(-length_ns // MINUTE_NS)
+        table = np.zeros((count + 1, codes.MINUTE_COLUMNS))
+        expected = intraday_pattern.expected_variance(self.history, count, self.is_regular(hours))
+        table[1:, codes.EXPECTED] = np.cumsum(expected)
         self.attach("minutes", table)
         segment = next((span for span in hours.segments if time_ns <= span[1]), hours.segments[-1])
         self.open_segment(segment, time_ns)
 
     def open_segment(self, segment: tuple[int, int], time_ns: int) -> None:
-        record = self.record
+        s = self.state
         start_ns, end_ns = segment
-        went_on = bool(record["rolls_over"])
-        if record["last_ns"] > start_ns:  # a replay stopped here, and more has come
-            record["gap_reason"] = layout.SILENCE
-        elif record["trades"]:
-            record["gap_reason"] = record["gap_reason"] or layout.BREAK
+        went_on = bool(s.rolls_over)
+        if s.last_ns > start_ns:  # a replay stopped here, and more has come
+            s.gap_reason = codes.SILENCE
+        elif s.trades:
+            s.gap_reason = s.gap_reason or codes.BREAK
         elif not went_on:
-            record["gap_reason"] = layout.OVERNIGHT
-        record["start_ns"], record["end_ns"] = segment
-        record["due_ns"] = end_ns + layout.CLOSE_GRACE_NS
-        record["rolls_over"] = self.calendar.session_from(end_ns + 1).open_ns == end_ns
-        unbroken = went_on and time_ns - record["last_ns"] <= self.silence_limit_ns
-        if unbroken and not record["textbook"] and not record["gap_reason"]:
+            s.gap_reason = codes.OVERNIGHT
+        s.start_ns, s.end_ns = segment
+        s.due_ns = end_ns + tuning.CLOSE_GRACE_NS
+        s.rolls_over = self.calendar.session_from(end_ns + 1).open_ns == end_ns
+        unbroken = went_on and time_ns - s.last_ns <= self.silence_limit_ns
+        if unbroken and not s.on_clock and not s.gap_reason:
             # Nothing happens at midnight, so the new day opens at the old day's last price.
-            record["reference"] = self.arrays["grid"][0] = record["price"]
-            record["reference_ns"] = record["price_ns"]
-            record["interval_end_ns"] = min(start_ns + record["interval_ns"], end_ns)
+            s.reference = self.arrays["grid"][0] = s.price
+            s.reference_ns = s.price_ns
+            s.interval_end_ns = min(start_ns + s.interval_ns, end_ns)
         else:
-            record["queued"] = 0
+            s.queued = 0
 
     def next_segment(self) -> tuple[int, int] | None:
         assert self.hours is not None
-        return next((span for span in self.hours.segments if span[0] > self.record["end_ns"]), None)
+        return next((span for span in self.hours.segments if span[0] > self.state.end_ns), None)
 
     def leave_session(self) -> None:
-        """Learn from the day, and let go of it."""
-        record, table = self.record, self.arrays["minutes"][:-1]
+        """Learn the day's intraday pattern, and free its arrays."""
+        s, table = self.state, self.arrays["minutes"][:-1]
         assert self.hours is not None
-        if record["trades"]:
+        if s.trades:
             if self.is_regular(self.hours):
-                squares, spans = table[:, layout.SEEN_SQUARES], table[:, layout.SEEN_SPAN]
-                pattern.learn_day(self.history, squares, spans)
-            record["rejected"] = record["bad_prints"] = record["trades"] = 0
-            self.story.forget_session()
-        record["due_ns"] = layout.NEVER
+                squares, spans = table[:, codes.SEEN_SQUARES], table[:, codes.SEEN_SPAN]
+                intraday_pattern.learn_day(self.history, squares, spans)
+            s.rejected[:], s.bad_prints, s.trades = [0] * len(s.rejected), 0, 0
+            self.alerts.forget_session()
+        s.due_ns = NEVER
         # Every trade is now late or past the segment, so the kernel reads neither.
         self.attach("grid", np.zeros(0))
-        self.attach("minutes", np.zeros((0, layout.MINUTE_COLUMNS)))
+        self.attach("minutes", np.zeros((0, codes.MINUTE_COLUMNS)))
 
     def is_regular(self, hours: Hours) -> bool:
         return hours.trading_ns == self.calendar.regular_ns(hours)
 
-    def adopt_rules(self, hours: Hours) -> Rules:
-        self.rules = rules_for(
-            self.market, int(self.record["bar_ns"]), self.calendar.regular_ns(hours)
-        )
-        self.attach("thresholds", self.rules.thresholds)
-        return self.rules
+    def adopt_parameters(self, hours: Hours) -> Parameters:
+        regular_ns = self.calendar.regular_ns(hours)
+        self.parameters = parameters_for(self.market, self.state.bar_ns, regular_ns)
+        self.attach("thresholds", self.parameters.thresholds)
+        return self.parameters
 
     def _configure(self, market: Market, bar_ns: int, hours: Hours) -> None:
-        record = self.record
+        s = self.state
         if market.calendar != self.market.calendar:
-            self.history = pattern.new_history()
-        if bar_ns != record["bar_ns"]:
-            record["wait_mean"] = record["wait_square_mean"] = record["typical_step"] = 0
-            record["tick_rate"] = 1
-        self.market, record["bar_ns"] = market, bar_ns
-        self.story.zone = self.calendar.timezone
-        rules = self.adopt_rules(hours)
-        shape = (market.mode == "textbook", rules.interval_ns, rules.window)
-        if shape != (record["textbook"], record["interval_ns"], record["window_size"]):
-            self._reshape(rules)
-        record["step_ns"] = rules.step_ns
-        record["long_decay"] = 1 - 1 / (_LONG_RUN_SESSIONS * rules.returns_per_session)
-        if record["textbook"]:
-            record["cutoff"], record["threshold"] = rules.cutoff, rules.thresholds[-1]
+            self.history = intraday_pattern.new_history()
+        if bar_ns != s.bar_ns:
+            s.wait_mean = s.wait_square_mean = s.typical_step = 0
+            s.tick_rate = 1
+        self.market, s.bar_ns = market, bar_ns
+        self.alerts.zone = self.calendar.timezone
+        parameters, mode = self.adopt_parameters(hours), codes.MODES.index(market.mode)
+        s.warm *= mode == s.mode
+        shape = (mode, parameters.interval_ns, parameters.window)
+        if shape != (s.mode, s.interval_ns, s.window_size):
+            self._empty_window(parameters)
+            s.mode, s.interval_ns, s.window_size = shape
+        s.step_ns = bar_ns or min(market.grid_ns, s.interval_ns)
+        jump_test(market.mode).open_session(s, parameters)
 
-    def _reshape(self, rules: Rules) -> None:
-        """An empty window. Only desk mode stays warm across a change of interval."""
-        record, textbook = self.record, self.market.mode == "textbook"
-        if textbook or record["textbook"] or not record["warm"]:
-            record["warm"] = record["long_squares"] = record["long_spans"] = 0
-        else:
-            record["long_squares"] *= rules.interval_ns / record["interval_ns"]
-        for name in _WINDOW_FIELDS:
-            record[name] = 0
-        record["textbook"], record["interval_ns"] = textbook, rules.interval_ns
-        record["window_size"], record["cutoff"] = rules.window, rules.cutoff
-        self.attach("window", np.zeros((rules.window, layout.WINDOW_COLUMNS)))
-        record["near"] = record["far"] = record["level"]
-        record["near_ns"] = record["far_ns"] = record["level_ns"] = record["last_ns"]
-        if textbook:  # no print is suspect
-            record["watch_end_ns"], record["leap_limit"] = layout.NEVER, math.inf
-            record["calm_low"], record["calm_high"] = layout.MIN_PRICE, layout.MAX_PRICE
+    def _empty_window(self, parameters: Parameters) -> None:
+        s, test = self.state, jump_test(self.market.mode)
+        s.window_count = s.window_next = s.window_moves = s.queued = s.trusted = 0
+        s.sum_squares = s.sum_adjusted = s.sum_spans = s.variance = 0
+        s.cutoff, s.level_ns = parameters.cutoff, s.last_ns
+        s.unfiltered, s.on_clock = test.UNFILTERED, test.ON_CLOCK
+        self.attach("window", np.zeros((parameters.window, codes.WINDOW_COLUMNS)))
+        test.reset(s, parameters)

@@ -1,40 +1,27 @@
-"""What has happened to one symbol: the kernel's signals become events, and are remembered."""
+"""One symbol's signals become events. It remembers what ids, episodes and retractions need."""
 
 from __future__ import annotations
 
 import math
-from typing import Final, NamedTuple
+from typing import Final
 
 import msgspec
 
-from monitor.engine import layout
+from monitor.engine import codes, tuning
 from monitor.engine.alerts import episodes, wording
-from monitor.engine.alerts.episodes import Episode
+from monitor.engine.alerts.episodes import OpenEpisode
+from monitor.engine.state import (
+    QUEUE_CAPACITY,
+    Signal,
+)
 from monitor.events import Event, Gap, Jump, Retraction, Severity, Warmup, event_id
 from monitor.times import format_time
 
 _RETRACTION_REASONS: Final = {
-    layout.CAME_BACK: "a few prints sat apart from a market that never left its level",
-    layout.CANCELLED: "the venue cancelled its trades",
+    codes.CAME_BACK: "a few prints sat apart from a market that never left its level",
+    codes.CANCELLED: "the venue cancelled its trades",
 }
 _MAX_KEPT: Final = 5000  # jumps or holes of one session; the events themselves are never dropped
-
-
-class Signal(NamedTuple):
-    """One `layout.SIGNAL` record."""
-
-    kind: int
-    slot: int
-    clock_ns: int
-    start_ns: int
-    end_ns: int
-    reason: int
-    number: int
-    before: float
-    after: float
-    statistic: float
-    threshold: float
-    hour_deviation: float
 
 
 class _Alert(msgspec.Struct, frozen=True):
@@ -42,16 +29,16 @@ class _Alert(msgspec.Struct, frozen=True):
     time_ns: int
     return_bp: float
     severity: Severity
-    earlier_episode: Episode | None
+    earlier_episode: OpenEpisode | None
 
 
-class Story(msgspec.Struct, kw_only=True):
+class AlertBuilder(msgspec.Struct, kw_only=True):
     source: str
     symbol: str
     shared: bool = False  # another source carried the symbol first, so ids name this one
     zone: str = "UTC"
     bar_stamp_lead_ns: int = 0
-    episode: Episode | None = None
+    episode: OpenEpisode | None = None
     retracted_ns: int = 0
     latest_alerts: list[_Alert] = []  # as many as one probation can raise
     latest_times: dict[str, tuple[int, int]] = {}  # by kind of event: its time, and how many had it
@@ -68,14 +55,14 @@ class Story(msgspec.Struct, kw_only=True):
         self.latest_times[kind] = (time_ns, repeats)
         return event_id(kind, self.symbol, time_ns, repeats, self.source if self.shared else "")
 
-    def tell(self, signal: Signal, interval_ns: int) -> list[Event]:
-        if signal.kind == layout.JUMP:
+    def events_for(self, signal: Signal, interval_ns: int) -> list[Event]:
+        if signal.kind == codes.JUMP:
             return [self._jump(signal, interval_ns)]
-        if signal.kind == layout.RETRACT:
+        if signal.kind == codes.RETRACT:
             retractions: list[Event] = [self._retract(signal) for _ in range(signal.number)]
             self.retracted_ns = signal.end_ns
             return retractions
-        if signal.kind == layout.GAP:
+        if signal.kind == codes.GAP:
             return [self._gap(signal)]
         return [self._warmup(signal)]
 
@@ -88,13 +75,13 @@ class Story(msgspec.Struct, kw_only=True):
         jump_id, earlier = self.new_id("jump", time_ns), self.episode
         current = earlier
         if current is None or not episodes.continues(current, time_ns, interval_ns):
-            current = Episode(jump_id, signal.before, signal.hour_deviation, time_ns)
+            current = OpenEpisode(jump_id, signal.before, signal.hour_deviation, time_ns)
         self.episode, severity, importance = episodes.rank(
             current, time_ns, signal.before, signal.after
         )
         return_bp = 1e4 * math.log(signal.after / signal.before)
         self.latest_alerts.append(_Alert(jump_id, time_ns, return_bp, severity, earlier))
-        del self.latest_alerts[: -layout.QUEUE_CAPACITY]
+        del self.latest_alerts[:-QUEUE_CAPACITY]
         if len(self.jumps) < _MAX_KEPT:
             self.jumps.append((time_ns, return_bp))
         when = wording.clock_time(time_ns, self.zone)
@@ -118,7 +105,7 @@ class Story(msgspec.Struct, kw_only=True):
     def _retract(self, signal: Signal) -> Retraction:
         alert = self.latest_alerts.pop()
         # A feed that keeps misprinting must not page each time, so then the episode goes on.
-        if not 0 < signal.end_ns - self.retracted_ns <= episodes.QUIET_NS:
+        if not 0 < signal.end_ns - self.retracted_ns <= tuning.QUIET_NS:
             self.episode = alert.earlier_episode
         self.retractions += 1
         if self.jumps[-1:] == [(alert.time_ns, alert.return_bp)]:
@@ -137,7 +124,7 @@ class Story(msgspec.Struct, kw_only=True):
         )
 
     def _gap(self, signal: Signal) -> Gap:
-        reason = layout.GAP_REASONS[signal.reason]
+        reason = codes.GAP_REASONS[signal.reason]
         self.gaps += reason not in ("overnight", "break")
         if reason not in ("overnight", "lost_ids") and len(self.holes) < _MAX_KEPT:
             self.holes.append((signal.start_ns, signal.end_ns))
@@ -154,7 +141,7 @@ class Story(msgspec.Struct, kw_only=True):
         )
 
     def _warmup(self, signal: Signal) -> Warmup:
-        ready = signal.kind == layout.READY
+        ready = signal.kind == codes.READY
         when = wording.clock_time(signal.end_ns, self.zone)
         return Warmup(
             id=self.new_id("warmup", signal.end_ns),

@@ -11,23 +11,18 @@ from typing import Final
 import msgspec
 
 from connectors.errors import InputError
+from monitor.engine import tuning
 from monitor.engine.alerts import wording
 from monitor.events import SEVERITIES, Event, Jump, MarketMove, Retraction, Severity, event_id
-from monitor.times import SECOND_NS, format_time, parse_time
+from monitor.times import format_time, parse_time
 
 _VERSION: Final = 1
-_WINDOW_NS: Final = 10 * SECOND_NS
-_LONGEST_NS: Final = 60 * SECOND_NS
-_AFTERMATH_NS: Final = 3 * _LONGEST_NS  # thin symbols show a market's move only when they trade
-_FIRST_PAGES: Final = 3
-_MANY_SYMBOLS: Final = 5  # notices alone make a market event from this many symbols,
-_MANY_SHARE: Final = 0.05  # and this share of those watched
 
 
 class _State(msgspec.Struct):
     version: int = _VERSION
     recent: dict[str, tuple[int, Jump]] = {}  # by id, oldest first, with when each was detected
-    retracted: list[str] = []  # they leave the crowd, but the pages they took are spent
+    retracted: list[str] = []  # not listed in the event, but still among the first pages
     aftermath: tuple[int, bool, Severity] | None = None  # until when, whether up, how severe
     zone: str = "UTC"
     gathering_since_ns: int = 0
@@ -51,13 +46,13 @@ class MarketStage:
             return []
         jumps, due_ns = self._standing(), state.due_ns
         state.recent, state.retracted, state.gathering_since_ns, state.due_ns = {}, [], 0, 0
-        # Retractions can thin a crowd, but a folded page must still reach the desk.
+        # Retractions can shrink a group, but a folded page must still reach the desk.
         if len({jump.symbol for jump in jumps}) < 2 and not any(jump.folded for jump in jumps):
             return []
         move = _market_move(jumps, due_ns, state.zone)
-        if sum(jump.folded is not None for jump in jumps) >= _MANY_SYMBOLS:
+        if sum(jump.folded is not None for jump in jumps) >= tuning.MANY_SYMBOLS:
             rose = sum(jump.return_bp for jump in jumps) > 0
-            state.aftermath = (due_ns + _AFTERMATH_NS, rose, move.severity)
+            state.aftermath = (due_ns + tuning.AFTERMATH_NS, rose, move.severity)
         return [move]
 
     def admit(self, event: Event, watched: int, zone: str = "UTC") -> Event:
@@ -89,24 +84,28 @@ class MarketStage:
     def _admit_jump(self, jump: Jump, watched: int) -> Jump:
         state, now_ns = self._state, parse_time(jump.detected)
         if not state.due_ns:
-            state.recent = {k: v for k, v in state.recent.items() if v[0] >= now_ns - _WINDOW_NS}
+            since_ns = now_ns - tuning.GROUP_WINDOW_NS
+            state.recent = {k: v for k, v in state.recent.items() if v[0] >= since_ns}
             state.retracted = [jump_id for jump_id in state.retracted if jump_id in state.recent]
-            state.folded = {k: v for k, v in state.folded.items() if v >= now_ns - 5 * _LONGEST_NS}
+            oldest_ns = now_ns - tuning.FOLDED_KEPT_NS
+            state.folded = {k: v for k, v in state.folded.items() if v >= oldest_ns}
         pages = jump.severity != "notice"
-        latecomer = pages and self._is_latecomer(jump, now_ns)
-        if latecomer or (pages and self._is_one_page_too_many(jump)):
+        follower = pages and self._follows_market(jump, now_ns)
+        if follower or (pages and self._is_one_page_too_many(jump)):
             jump = msgspec.structs.replace(jump, severity="notice", folded=jump.severity)
             state.folded[jump.id] = now_ns
         state.recent[jump.id] = (now_ns, jump)
-        if not state.due_ns and (jump.folded or self._is_crowd(watched)):
+        if not state.due_ns and (jump.folded or self._is_market_wide(watched)):
             state.gathering_since_ns = now_ns
-            state.due_ns = now_ns + (_LONGEST_NS if latecomer else _WINDOW_NS)
+            state.due_ns = now_ns + (
+                tuning.GROUP_LONGEST_NS if follower else tuning.GROUP_WINDOW_NS
+            )
         elif state.due_ns and pages:
-            latest_ns = state.gathering_since_ns + _LONGEST_NS
-            state.due_ns = max(state.due_ns, min(now_ns + _WINDOW_NS, latest_ns))
+            latest_ns = state.gathering_since_ns + tuning.GROUP_LONGEST_NS
+            state.due_ns = max(state.due_ns, min(now_ns + tuning.GROUP_WINDOW_NS, latest_ns))
         return jump
 
-    def _is_latecomer(self, jump: Jump, now_ns: int) -> bool:
+    def _follows_market(self, jump: Jump, now_ns: int) -> bool:
         """A symbol's first move, the same way as the market's and no worse."""
         if self._state.aftermath is None or jump.episode != jump.id:
             return False
@@ -119,7 +118,7 @@ class MarketStage:
         for _, earlier in self._state.recent.values():
             if earlier.severity != "notice":
                 paged.add(earlier.symbol)
-                if len(paged) == _FIRST_PAGES:
+                if len(paged) == tuning.FIRST_PAGES:
                     return jump.symbol not in paged
         return False
 
@@ -127,9 +126,9 @@ class MarketStage:
         retracted = set(self._state.retracted)
         return [jump for _, jump in self._state.recent.values() if jump.id not in retracted]
 
-    def _is_crowd(self, watched: int) -> bool:
+    def _is_market_wide(self, watched: int) -> bool:
         symbols = {jump.symbol for jump in self._standing()}
-        return len(symbols) >= max(_MANY_SYMBOLS, _MANY_SHARE * watched)
+        return len(symbols) >= max(tuning.MANY_SYMBOLS, tuning.MANY_SHARE * watched)
 
 
 def _market_move(jumps: list[Jump], due_ns: int, zone: str) -> MarketMove:

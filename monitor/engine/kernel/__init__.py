@@ -1,6 +1,6 @@
-"""The compiled per-trade path: rows → intake → prints → detector and sampling → volatility.
+"""The compiled per-trade path: loop → intake → bad_prints → detectors and sampling → volatility.
 
-Throughout, `s` is one symbol's record and `feed` its source's (`monitor.engine.layout`).
+Throughout, `s` is one symbol's state and `feed` its source's (`monitor.engine.state`).
 """
 
 from __future__ import annotations

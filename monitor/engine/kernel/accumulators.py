@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 
+from monitor.engine import codes
 from monitor.engine.kernel.memory import compiled
-from monitor.engine.layout import BIPOWER, PAIRS, POWERS, REALIZED, TRUNCATED, WIDE_POWERS, Record
+from monitor.engine.state import (
+    SymbolState,
+)
 
 
 @compiled
-def _add_powers(s: Record, first: int, size: float) -> None:
+def _add_powers(s: SymbolState, first: int, size: float) -> None:
     cube = size * size * size
     fourth = cube * size
     s.sums[first] += cube
@@ -20,24 +23,24 @@ def _add_powers(s: Record, first: int, size: float) -> None:
 
 
 @compiled
-def add_return(s: Record, move: float) -> None:
+def add_return(s: SymbolState, move: float) -> None:
     size = abs(move)
-    s.sums[REALIZED] += size * size
-    s.sums[BIPOWER] += math.pi / 2 * size * abs(s.last_return)
+    s.sums[codes.REALIZED] += size * size
+    s.sums[codes.BIPOWER] += math.pi / 2 * size * abs(s.last_return)
     if size <= s.cutoff:
-        s.sums[TRUNCATED] += size * size
-        _add_powers(s, POWERS, size)
+        s.sums[codes.TRUNCATED] += size * size
+        _add_powers(s, codes.POWERS, size)
     if size <= 2 * s.cutoff:
-        _add_powers(s, WIDE_POWERS, size)
+        _add_powers(s, codes.WIDE_POWERS, size)
     pair = move + s.last_return
     if s.returns & 1 and abs(pair) <= s.cutoff:
-        s.sums[PAIRS] += pair**4
+        s.sums[codes.PAIRS] += pair**4
     s.last_return = move
     s.returns += 1
 
 
 @compiled
-def add_zero_returns(s: Record, count: int) -> None:
+def add_zero_returns(s: SymbolState, count: int) -> None:
     # Only the first can complete a pair that holds a move.
     add_return(s, 0.0)
     s.returns += count - 1

@@ -9,13 +9,17 @@ from typing import Any, cast
 
 from numba import from_dtype, njit, types
 
-from monitor.engine.kernel.rows import run_task
-from monitor.engine.layout import FEED, SYMBOL
+from monitor.engine.kernel.loop import run_task
+from monitor.engine.state import (
+    FeedState,
+    SymbolState,
+)
 
 
 def _source_digest() -> str:
-    here = Path(__file__).parent
-    files = [*sorted(here.glob("*.py")), here.parent / "layout.py", here.parent / "pace.py"]
+    engine = Path(__file__).parents[1]
+    files = [engine / f"{name}.py" for name in ("codes", "state", "timing", "tuning")]
+    files += sorted([*engine.glob("kernel/*.py"), *engine.glob("detectors/*.py")])
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
@@ -23,7 +27,8 @@ def _signature() -> Any:
     # Read-only, so that columns which Arrow owns pass without a copy.
     kinds = ("int32", "int64", "int32", "float64", "uint8", "int64", "float64")
     columns = [types.Array(getattr(types, kind), 1, "C", readonly=True) for kind in kinds]
-    return types.int64(from_dtype(SYMBOL)[::1], from_dtype(FEED)[::1], *columns)
+    states = [from_dtype(struct.dtype())[::1] for struct in (SymbolState, FeedState)]
+    return types.int64(*states, *columns)
 
 
 def build_kernel() -> Callable[..., int]:

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 from monitor.engine.kernel.memory import compiled
-from monitor.engine.layout import Record
+from monitor.engine.state import (
+    SymbolState,
+)
 
 
 @compiled
-def intervals_before(s: Record, time_ns: int) -> int:
+def intervals_before(s: SymbolState, time_ns: int) -> int:
     return int(max(time_ns - s.start_ns - 1, 0) // s.interval_ns)
 
 
 @compiled
-def edge_ns(s: Record, count: int) -> int:
+def edge_ns(s: SymbolState, count: int) -> int:
     """The instant `count` whole intervals into the segment, which may be past its end."""
     return int(s.start_ns + count * s.interval_ns)
 
 
 @compiled
-def end_of_interval_ns(s: Record, index: int) -> int:
+def end_of_interval_ns(s: SymbolState, index: int) -> int:
     """The last interval is cut short at the segment's end."""
     return int(min(edge_ns(s, index + 1), s.end_ns))

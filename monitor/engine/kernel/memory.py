@@ -11,15 +11,16 @@ from numba import carray, types
 from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
 
-from monitor.engine.layout import (
-    MINUTE_COLUMNS,
+from monitor.engine import codes
+from monitor.engine.state import (
     REMEMBERED_IDS,
-    SIGNAL,
     SIGNAL_CAPACITY,
-    WINDOW_COLUMNS,
-    Record,
+    FeedState,
+    Signal,
+    SymbolState,
 )
 
+_SIGNAL = Signal.dtype()
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -61,41 +62,41 @@ prefetch = intrinsic(_as_prefetch)  # only a hint, so any address is safe
 
 
 @compiled
-def grid(s: Record) -> Any:
+def grid(s: SymbolState) -> Any:
     return carray(_pointer(s.grid_at), s.grid_size, np.float64)
 
 
 @compiled
-def window(s: Record) -> Any:
-    return carray(_pointer(s.window_at), (s.window_size, WINDOW_COLUMNS), np.float64)
+def window(s: SymbolState) -> Any:
+    return carray(_pointer(s.window_at), (s.window_size, codes.WINDOW_COLUMNS), np.float64)
 
 
 @compiled
-def minutes(s: Record) -> Any:
-    return carray(_pointer(s.minutes_at), (s.minute_count + 1, MINUTE_COLUMNS), np.float64)
+def minutes(s: SymbolState) -> Any:
+    return carray(_pointer(s.minutes_at), (s.minute_count + 1, codes.MINUTE_COLUMNS), np.float64)
 
 
 @compiled
-def thresholds(s: Record) -> Any:
+def thresholds(s: SymbolState) -> Any:
     """Desk mode's threshold, by the number of returns in the window."""
     return carray(_pointer(s.thresholds_at), s.window_size + 1, np.float64)
 
 
 @compiled
-def recent_ids(s: Record) -> Any:
+def recent_ids(s: SymbolState) -> Any:
     return carray(_pointer(s.ids_at), REMEMBERED_IDS, np.int64)
 
 
 @compiled
-def id_links(s: Record) -> Any:
-    """Row 0: each hash bucket's newest place in the ring. Row 1: the next older one. 0 is none."""
+def id_links(s: SymbolState) -> Any:
+    """Row 0: each hash bucket's newest entry in the ring. Row 1: the next older one. 0 is none."""
     return carray(_pointer(s.ids_at + 8 * REMEMBERED_IDS), (2, REMEMBERED_IDS), np.int16)
 
 
 @compiled
-def emit(s: Record, feed: Record, kind: int, start_ns: int, end_ns: int) -> Record:
+def emit(s: SymbolState, feed: FeedState, kind: int, start_ns: int, end_ns: int) -> Signal:
     """Append a signal, for the caller to fill in."""
-    signal = carray(_pointer(feed.signals_at), SIGNAL_CAPACITY, SIGNAL)[feed.signal_count]
+    signal: Signal = carray(_pointer(feed.signals_at), SIGNAL_CAPACITY, _SIGNAL)[feed.signal_count]
     feed.signal_count += 1
     signal.kind = kind
     signal.slot = s.slot

@@ -6,48 +6,38 @@ Intervals are closed on the right, so a trade stamped on a grid time sets that p
 from __future__ import annotations
 
 import math
-from typing import Final
 
+from monitor.engine import tuning
+from monitor.engine.detectors import hooks
 from monitor.engine.kernel.accumulators import add_return, add_zero_returns
 from monitor.engine.kernel.intervals import end_of_interval_ns, intervals_before
 from monitor.engine.kernel.memory import compiled, grid
-from monitor.engine.kernel.textbook import judge_interval
-from monitor.engine.kernel.volatility import learn_return
-from monitor.engine.layout import Record
-from monitor.times import MINUTE_NS
-
-_CUTOFF_DEVIATIONS: Final = 8.0
-# A later first trade means that nobody was watching: those intervals are unknown, not flat.
-_MAX_BACKFILL_NS: Final = 15 * MINUTE_NS
+from monitor.engine.state import (
+    FeedState,
+    SymbolState,
+)
 
 
 @compiled
-def _pass_empty_intervals(s: Record, feed: Record, first: int, count: int) -> None:
+def _pass_empty_intervals(s: SymbolState, feed: FeedState, first: int, count: int) -> None:
     if count <= 0:
         return
     add_zero_returns(s, count)
-    if s.textbook:
+    if s.on_clock:
         for index in range(first, first + min(count, s.window_size)):
-            judge_interval(s, feed, 0.0, end_of_interval_ns(s, index))
+            hooks.on_interval(s, feed, 0.0, end_of_interval_ns(s, index))
 
 
 @compiled
-def _finish_interval(s: Record, feed: Record) -> None:
+def _finish_interval(s: SymbolState, feed: FeedState) -> None:
     move = math.log(s.price / s.reference)
-    if s.textbook:
-        judge_interval(s, feed, move, s.interval_end_ns)
-    else:
-        if s.variance > 0:
-            s.cutoff = _CUTOFF_DEVIATIONS * math.sqrt(s.variance)
-        spans_hole = s.reference_ns < s.hole_end_ns <= s.price_ns
-        if s.price_ns > s.reference_ns and not spans_hole:
-            learn_return(s, feed, move, s.reference_ns, s.price_ns)
+    hooks.on_interval(s, feed, move, s.interval_end_ns)
     add_return(s, move)
     s.reference, s.reference_ns = s.price, s.price_ns
 
 
 @compiled
-def finish_intervals(s: Record, feed: Record, time_ns: int) -> None:
+def finish_intervals(s: SymbolState, feed: FeedState, time_ns: int) -> None:
     """Finish every interval of the segment that ends before `time_ns`."""
     if s.reference == 0 or time_ns <= s.interval_end_ns:
         return
@@ -59,10 +49,10 @@ def finish_intervals(s: Record, feed: Record, time_ns: int) -> None:
 
 
 @compiled
-def _open_segment(s: Record, feed: Record, time_ns: int, price: float) -> None:
+def _open_segment(s: SymbolState, feed: FeedState, time_ns: int, price: float) -> None:
     s.reference, s.reference_ns = price, time_ns
     current = intervals_before(s, time_ns)
-    if time_ns - s.start_ns <= _MAX_BACKFILL_NS:
+    if time_ns - s.start_ns <= tuning.MAX_BACKFILL_NS:
         _pass_empty_intervals(s, feed, 0, current)
     s.interval_end_ns = end_of_interval_ns(s, current)
     if grid(s)[0] == 0:
@@ -70,14 +60,14 @@ def _open_segment(s: Record, feed: Record, time_ns: int, price: float) -> None:
 
 
 @compiled
-def write_cell(s: Record) -> None:
+def write_cell(s: SymbolState) -> None:
     """A point is written only when it is left, since the grid is seldom in the cache."""
     if s.cell_end_ns:
         grid(s)[s.cell] = s.price
 
 
 @compiled
-def keep_price(s: Record, time_ns: int, price: float) -> None:
+def keep_price(s: SymbolState, time_ns: int, price: float) -> None:
     """Record a good price that falls in the interval under way."""
     if time_ns > s.cell_end_ns:
         write_cell(s)
@@ -87,7 +77,7 @@ def keep_price(s: Record, time_ns: int, price: float) -> None:
 
 
 @compiled
-def sample(s: Record, feed: Record, time_ns: int, price: float) -> None:
+def sample(s: SymbolState, feed: FeedState, time_ns: int, price: float) -> None:
     if s.reference == 0:
         _open_segment(s, feed, time_ns, price)
     finish_intervals(s, feed, time_ns)

@@ -8,18 +8,12 @@ from typing import Final
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.engine import tuning
+
 Floats = NDArray[np.float64]
 
 BUCKET_MINUTES: Final = 5
 BUCKETS: Final = 26 * 60 // BUCKET_MINUTES  # a session can last 25 hours when the clocks go back
-_EXCHANGE_HOURS_MINUTES: Final = 16 * 60  # a longer session has no opening rush to speak of
-_PRIOR_WEIGHT: Final = 1.0  # in days
-_STEEPNESS_WEIGHT: Final = 6.0  # of the prior's own steepness: a quarter of a New York day
-_LEAST_CORRECTION: Final = 0.01
-_MEMORY: Final = 0.95  # a day's weight in the next day's pattern
-_HALF_WEIGHT_RETURNS: Final = 4.0
-_MAX_SURPRISE: Final = 6.0  # one day's news must not become the pattern
-_SMOOTHING: Final = np.array([0.25, 0.5, 0.25])
 
 
 def new_history() -> Floats:
@@ -29,11 +23,15 @@ def new_history() -> Floats:
 
 @lru_cache(maxsize=64)
 def _prior(minutes: int) -> Floats:
-    if minutes > _EXCHANGE_HOURS_MINUTES:
+    if minutes > tuning.EXCHANGE_HOURS_MINUTES:
         return np.ones(minutes)
-    since_open = np.arange(minutes) + 0.5
-    rush = 1.0 * np.exp(-since_open / 2) + 2.0 * np.exp(-since_open / 20)
-    return np.asarray((0.8 + rush + 0.6 * np.exp(-(minutes - since_open) / 20)) ** 2)
+    since_open = np.arange(0.5, minutes, dtype=np.float64)
+    opening = _rush(since_open, *tuning.OPENING_AUCTION) + _rush(since_open, *tuning.MORNING)
+    return (tuning.MIDDAY + opening + _rush(minutes - since_open, *tuning.CLOSING)) ** 2
+
+
+def _rush(minutes: Floats, height: float, fading: float) -> Floats:
+    return np.asarray(height * np.exp(-minutes / fading))
 
 
 @lru_cache(maxsize=64)
@@ -54,10 +52,12 @@ def _correction(history: Floats, minutes: int) -> Floats:
     if not weights.any():
         return np.ones(len(shape))
     shape = shape - weights @ shape / weights.sum()
-    seen = np.log(np.maximum(sums, _LEAST_CORRECTION * weights) / np.maximum(weights, 1e-9) + 1e-9)
-    steepness = (weights * shape) @ seen / (weights @ shape**2 + _STEEPNESS_WEIGHT)
+    seen = np.log(
+        np.maximum(sums, tuning.LEAST_CORRECTION * weights) / np.maximum(weights, 1e-9) + 1e-9
+    )
+    steepness = (weights * shape) @ seen / (weights @ shape**2 + tuning.STEEPNESS_WEIGHT)
     guess = np.exp(weights @ seen / weights.sum() + steepness * shape)
-    return np.asarray((_PRIOR_WEIGHT * guess + sums) / (_PRIOR_WEIGHT + weights))
+    return np.asarray((tuning.PRIOR_WEIGHT * guess + sums) / (tuning.PRIOR_WEIGHT + weights))
 
 
 def expected_variance(history: Floats, minutes: int, regular: bool) -> Floats:
@@ -77,11 +77,11 @@ def learn_day(history: Floats, squares: Floats, spans: Floats) -> None:
     if not squares.any():
         return
     level = squares.sum() / spans.sum()
-    surprise = np.minimum(squares / np.where(seen, spans, 1.0) / level, _MAX_SURPRISE)
-    weight = spans / (spans + _HALF_WEIGHT_RETURNS)
+    surprise = np.minimum(squares / np.where(seen, spans, 1.0) / level, tuning.MAX_SURPRISE)
+    weight = spans / (spans + tuning.HALF_WEIGHT_RETURNS)
     count = len(edges)
     today = np.stack([weight * surprise * _correction(history, minutes), weight])
-    history *= _MEMORY
+    history *= tuning.PATTERN_MEMORY
     for row, values in enumerate(today):
         padded = np.concatenate([values[:1], values, values[-1:]])
-        history[row, :count] += np.convolve(padded, _SMOOTHING, "valid")
+        history[row, :count] += np.convolve(padded, tuning.SMOOTHING, "valid")

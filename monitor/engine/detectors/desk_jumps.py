@@ -1,4 +1,4 @@
-"""Desk mode's jump test: every believed print against the opening prices of two intervals.
+"""Lee and Hannig's (2010) test for desks: each print against the opening prices of two intervals.
 
 `near` opened the interval under way and `far` the one before, so that a move which straddles an
 edge is not split in two. A print past the threshold starts a streak, and later prints confirm it.
@@ -8,39 +8,74 @@ Between tests, `calm_low` to `calm_high` is the range of prices too near both to
 from __future__ import annotations
 
 import math
-from typing import Final
 
+import numpy as np
+
+from monitor.engine import codes, tuning
+from monitor.engine.detectors import Parameters
 from monitor.engine.kernel.intervals import edge_ns, intervals_before
-from monitor.engine.kernel.memory import compiled, emit, minutes
+from monitor.engine.kernel.memory import compiled, emit
 from monitor.engine.kernel.volatility import (
     hour_deviation,
-    minute_of,
+    keep_statistic,
+    learn_return,
     ordinary_variance,
+    restart_window,
     variance_between,
 )
-from monitor.engine.layout import JUMP, STATISTIC, THRESHOLD, Record
-from monitor.times import SECOND_NS
+from monitor.engine.settings import Market
+from monitor.engine.state import (
+    FeedState,
+    SymbolState,
+)
 
-CONFIRMING_PRINTS: Final = 3
-SLOW_CONFIRMATION_NS: Final = 5 * SECOND_NS  # two prints this far apart are enough
-_STREAK_SHARE: Final = 0.6  # of the threshold; a bounce to the bid does not end a streak
-_MAX_STREAK: Final = 8
-_LEAP_DEVIATIONS: Final = 3.0
-_LEAP_TICKS: Final = 1.5
-WARM_UP_LEAP: Final = 0.003
+UNFILTERED = ON_CLOCK = False
+
+
+def parameters(market: Market, interval_ns: int, returns: int) -> Parameters:
+    from scipy.special import stdtrit
+
+    chances = returns * tuning.CHANCES_PER_INTERVAL
+    tail = min(market.false_alerts_per_day / (2 * chances), tuning.MAX_TAIL)
+    # Student's t, because the window's estimate of the variance has an error of its own.
+    thresholds = -stdtrit(np.maximum(np.arange(tuning.WINDOW + 1), 1), tail)
+    return Parameters(interval_ns, returns, tuning.WINDOW, math.inf, thresholds)
+
+
+def reset(s: SymbolState, parameters: Parameters) -> None:
+    """A warm symbol stays warm across a change of interval."""
+    if s.warm:
+        s.long_squares *= parameters.interval_ns / s.interval_ns
+    else:
+        s.long_squares = s.long_spans = 0
+    s.near = s.far = s.level
+    s.near_ns = s.far_ns = s.last_ns
+    s.long_products = s.last_adjusted = s.watch_end_ns = s.streak = s.hits = 0
+
+
+def open_session(s: SymbolState, parameters: Parameters) -> None:
+    s.long_decay = 1 - 1 / (tuning.LONG_RUN_SESSIONS * parameters.returns_per_session)
+
+
+def variance(s: SymbolState) -> float:
+    return s.variance or s.base_variance
+
+
+on_new_day = restart_window
 
 
 @compiled
-def trace(s: Record, time_ns: int) -> None:
-    """Keep each minute's most extreme statistic, for the report."""
-    table, minute = minutes(s), minute_of(s, time_ns)
-    if abs(s.statistic) >= abs(table[minute, STATISTIC]):
-        table[minute, STATISTIC], table[minute, THRESHOLD] = s.statistic, s.threshold
+def on_interval(s: SymbolState, feed: FeedState, move: float) -> None:
+    if s.variance > 0:
+        s.cutoff = tuning.CUTOFF_DEVIATIONS * math.sqrt(s.variance)
+    spans_hole = s.reference_ns < s.hole_end_ns <= s.price_ns
+    if s.price_ns > s.reference_ns and not spans_hole:
+        learn_return(s, feed, move, s.reference_ns, s.price_ns)
 
 
 @compiled
 def _statistic(
-    s: Record, anchor: float, anchor_ns: int, least_span: float, time_ns: int, price: float
+    s: SymbolState, anchor: float, anchor_ns: int, least_span: float, time_ns: int, price: float
 ) -> float:
     variance = variance_between(s, anchor_ns, time_ns, least_span)
     if anchor_ns < s.hole_end_ns <= time_ns:
@@ -49,23 +84,25 @@ def _statistic(
 
 
 @compiled
-def _set_ranges(s: Record, time_ns: int) -> None:
+def _set_ranges(s: SymbolState, time_ns: int) -> None:
     if not s.warm:
-        s.calm_low, s.calm_high, s.leap_limit = 0.0, math.inf, WARM_UP_LEAP * s.level
+        s.calm_low, s.calm_high, s.leap_limit = 0.0, math.inf, tuning.WARM_UP_LEAP * s.level
         return
     s.variance = variance_between(s, time_ns, time_ns, 1.0)
     deviation = math.sqrt(s.variance)
     # Prints that are several intervals apart differ by more.
-    slowness = math.sqrt(max(0.5 * s.sum_spans / s.window_count, 1.0))
-    s.leap_limit = _LEAP_DEVIATIONS * deviation * slowness * s.level + _LEAP_TICKS * s.tick
-    # A little inside the threshold, since the time-of-day factor moves within an interval.
-    near, far = 1 + 0.9 * s.threshold * deviation, 1 + 1.25 * s.threshold * deviation
+    slowness = math.sqrt(max(tuning.LEAP_SPAN_SHARE * s.sum_spans / s.window_count, 1.0))
+    s.leap_limit = (
+        tuning.LEAP_DEVIATIONS * deviation * slowness * s.level + tuning.LEAP_TICKS * s.tick
+    )
+    near = 1 + tuning.CALM_NEAR * s.threshold * deviation
+    far = 1 + tuning.CALM_FAR * s.threshold * deviation
     s.calm_low, s.calm_high = max(s.near / near, s.far / far), min(s.near * near, s.far * far)
 
 
 @compiled
-def anchor_at_level(s: Record) -> None:
-    """Forget the way here: later prints are measured from the present level."""
+def anchor_at_level(s: SymbolState) -> None:
+    """Measure later prints from the present level."""
     s.near = s.far = s.level
     s.near_ns = s.far_ns = s.level_ns
     s.streak = s.hits = 0
@@ -73,12 +110,12 @@ def anchor_at_level(s: Record) -> None:
 
 
 @compiled
-def _next_interval(s: Record, time_ns: int) -> None:
+def _next_interval(s: SymbolState, time_ns: int) -> None:
     end_ns = edge_ns(s, intervals_before(s, time_ns) + 1)
     if s.watch_end_ns:
         if s.variance > 0 and not s.bar_ns and s.level_ns > s.near_ns:  # it was tested
             s.statistic = _statistic(s, s.near, s.near_ns, 1.0, s.level_ns, s.level)
-            trace(s, s.level_ns)
+            keep_statistic(s, s.level_ns)
         s.far, s.far_ns = s.near, s.near_ns
         s.near, s.near_ns = s.level, s.level_ns
         if s.bar_ns or end_ns - s.watch_end_ns > s.interval_ns:
@@ -88,7 +125,7 @@ def _next_interval(s: Record, time_ns: int) -> None:
 
 
 @compiled
-def _test(s: Record, feed: Record, time_ns: int, price: float) -> bool:
+def _test(s: SymbolState, feed: FeedState, time_ns: int, price: float) -> bool:
     """Start, extend or end a streak. True if this print confirmed a jump."""
     # A streak's later prints say whether the move held, not that it took longer.
     moved_ns = s.streak_ns if s.streak and s.hole_end_ns <= s.streak_ns else time_ns
@@ -100,30 +137,32 @@ def _test(s: Record, feed: Record, time_ns: int, price: float) -> bool:
     hit = abs(statistic) > s.threshold
     if s.bar_ns:
         s.statistic = statistic
-        trace(s, time_ns)
-    if s.streak and statistic * s.direction > _STREAK_SHARE * s.threshold:
+        keep_statistic(s, time_ns)
+    if s.streak and statistic * s.direction > tuning.STREAK_SHARE * s.threshold:
         s.streak += 1
         s.hits += hit
     else:
         s.streak = s.hits = hit
         s.streak_ns, s.direction = time_ns, math.copysign(1.0, statistic)
-    lasted = s.streak >= CONFIRMING_PRINTS or time_ns - s.streak_ns >= SLOW_CONFIRMATION_NS
+    lasted = (
+        s.streak >= tuning.CONFIRMING_PRINTS or time_ns - s.streak_ns >= tuning.SLOW_CONFIRMATION_NS
+    )
     if hit and (s.bar_ns or (s.hits >= 2 and lasted)):
         s.statistic = statistic
-        trace(s, time_ns)
-        signal = emit(s, feed, JUMP, s.streak_ns, time_ns)
+        keep_statistic(s, time_ns)
+        signal = emit(s, feed, codes.JUMP, s.streak_ns, time_ns)
         signal.before, signal.after = anchor, price
         signal.statistic, signal.threshold = statistic, s.threshold
-        signal.hour_deviation = hour_deviation(s)
+        signal.hour_deviation = hour_deviation(s, ordinary_variance(s))
         signal.number = s.bar_ns > 0 and time_ns == s.last_ns  # a bar's close, not its open
         return True
-    if s.streak >= _MAX_STREAK:
+    if s.streak >= tuning.MAX_STREAK:
         s.streak = s.hits = 0
     return False
 
 
 @compiled
-def watch(s: Record, feed: Record, time_ns: int, price: float) -> bool:
+def on_price(s: SymbolState, feed: FeedState, time_ns: int, price: float) -> bool:
     """Move the level to a believed print. True if it confirmed a jump."""
     if s.level == 0:
         s.level, s.level_ns = price, time_ns
@@ -137,7 +176,7 @@ def watch(s: Record, feed: Record, time_ns: int, price: float) -> bool:
     # A price from before a hole is too loose an anchor to keep once trading has resumed.
     resumed = s.near_ns < s.hole_end_ns <= time_ns
     s.prints_since_hole += resumed
-    if jumped or (resumed and not s.streak and s.prints_since_hole >= CONFIRMING_PRINTS):
+    if jumped or (resumed and not s.streak and s.prints_since_hole >= tuning.CONFIRMING_PRINTS):
         anchor_at_level(s)
     elif s.streak or resumed:
         s.calm_low, s.calm_high = math.inf, 0.0  # so that the next print is tested

@@ -12,52 +12,35 @@ believed price, and `price` the last one that is past probation.
 from __future__ import annotations
 
 import math
-from typing import Final
 
-from monitor.engine.kernel.detector import (
-    CONFIRMING_PRINTS,
-    SLOW_CONFIRMATION_NS,
-    WARM_UP_LEAP,
-    anchor_at_level,
-    watch,
-)
+from monitor.engine import codes, tuning
+from monitor.engine.detectors import hooks
 from monitor.engine.kernel.memory import compiled, emit
 from monitor.engine.kernel.sampling import finish_intervals, sample
-from monitor.engine.layout import CAME_BACK, CANCELLED, RETRACT, Record
-from monitor.times import SECOND_NS
-
-_MAX_SUSPECTS: Final = 6  # this many in a row are a fast market, whether or not they agree
-_FEW_PRINTS: Final = 8  # a move has lasted with more prints than these over _BRIEF_NS,
-_BRIEF_NS: Final = 5 * SECOND_NS
-_MANY_PRINTS: Final = 32  # or with this many,
-_LONG_NS: Final = 120 * SECOND_NS  # or after this long
-_MAX_WALKING_STEP: Final = 0.4  # of the whole move
-_MAX_DETOUR: Final = 1.4
-_STEP_RATE: Final = 1 / 128
-_LEAP_STEPS: Final = 4.0
-_TICK_QUANTILE: Final = 0.25
-_MIN_TICK_RATE: Final = 0.03
-_FIRST_TICK: Final = 0.001  # of the price, until the symbol shows its own
+from monitor.engine.state import (
+    FeedState,
+    SymbolState,
+)
 
 
 @compiled
-def leap_limit(s: Record) -> float:
+def leap_limit(s: SymbolState) -> float:
     # The second term follows a spread that widens for good, which the first would never see.
-    return float(max(s.leap_limit, _LEAP_STEPS * s.typical_step))
+    return float(max(s.leap_limit, tuning.LEAP_STEPS * s.typical_step))
 
 
 @compiled
-def learn_step(s: Record, step: float) -> None:
+def learn_step(s: SymbolState, step: float) -> None:
     """Track the mean step between prints, and the tick: the lower quartile of the nonzero ones."""
-    s.typical_step += _STEP_RATE * (min(step, leap_limit(s)) - s.typical_step)
+    s.typical_step += tuning.STEP_RATE * (min(step, leap_limit(s)) - s.typical_step)
     if step > 0:
-        lowest = s.tick * (1 - (1 - _TICK_QUANTILE) * s.tick_rate)
-        s.tick = min(max(step, lowest), s.tick * (1 + _TICK_QUANTILE * s.tick_rate))
-        s.tick_rate = max(0.95 * s.tick_rate, _MIN_TICK_RATE)
+        lowest = s.tick * (1 - (1 - tuning.TICK_QUANTILE) * s.tick_rate)
+        s.tick = min(max(step, lowest), s.tick * (1 + tuning.TICK_QUANTILE * s.tick_rate))
+        s.tick_rate = max(tuning.TICK_RATE_DECAY * s.tick_rate, tuning.MIN_TICK_RATE)
 
 
 @compiled
-def _remove(s: Record, first: int, count: int) -> None:
+def _remove(s: SymbolState, first: int, count: int) -> None:
     for index in range(first, s.queued - count):
         s.queue_ns[index] = s.queue_ns[index + count]
         s.queue_id[index] = s.queue_id[index + count]
@@ -66,51 +49,55 @@ def _remove(s: Record, first: int, count: int) -> None:
 
 
 @compiled
-def _discard(s: Record, feed: Record, first: int, count: int) -> None:
+def _discard(s: SymbolState, feed: FeedState, first: int, count: int) -> None:
     s.bad_prints += count
     feed.bad_prints += count
     _remove(s, first, count)
 
 
 @compiled
-def _pass_probation(s: Record, feed: Record) -> None:
+def _pass_probation(s: SymbolState, feed: FeedState) -> None:
     for index in range(s.trusted):
         sample(s, feed, s.queue_ns[index], s.queue_price[index])
     _remove(s, 0, s.trusted)
-    s.trusted = s.probation_alerts = s.homecomings = s.spikes = 0
+    s.trusted = s.probation_alerts = s.reversions = s.spikes = 0
 
 
 @compiled
-def _fail_probation(s: Record, feed: Record, time_ns: int, reason: int) -> None:
+def _fail_probation(s: SymbolState, feed: FeedState, time_ns: int, reason: int) -> None:
     if s.probation_alerts:
-        signal = emit(s, feed, RETRACT, time_ns, time_ns)
+        signal = emit(s, feed, codes.RETRACT, time_ns, time_ns)
         signal.number, signal.reason = s.probation_alerts, reason
     _discard(s, feed, 0, s.trusted)
-    s.trusted = s.probation_alerts = s.homecomings = s.spikes = 0
+    s.trusted = s.probation_alerts = s.reversions = s.spikes = 0
     s.level, s.level_ns = s.price, s.price_ns
-    anchor_at_level(s)
+    hooks.on_new_level(s)
 
 
 @compiled
-def _has_lasted(s: Record) -> bool:
+def _has_lasted(s: SymbolState) -> bool:
     duration_ns = s.queue_ns[s.trusted - 1] - s.queue_ns[0]
     # Each print at the old level in between is a reason to wait longer.
-    sustained = s.trusted > _FEW_PRINTS * (1 + s.homecomings) and duration_ns >= _BRIEF_NS
-    return bool(sustained or s.trusted >= _MANY_PRINTS or duration_ns >= _LONG_NS)
+    sustained = (
+        s.trusted > tuning.FEW_PRINTS * (1 + s.reversions) and duration_ns >= tuning.BRIEF_NS
+    )
+    return bool(sustained or s.trusted >= tuning.MANY_PRINTS or duration_ns >= tuning.LONG_NS)
 
 
 @compiled
-def _is_walk(s: Record, start: float, first: int, end: int, distance: float) -> bool:
+def _is_walk(s: SymbolState, start: float, first: int, end: int, distance: float) -> bool:
     """Whether the queued prints from `first` cover `distance` in small steps, mostly one way."""
     longest, travelled, previous = 0.0, 0.0, start
     for index in range(first, end):
         step, previous = abs(s.queue_price[index] - previous), s.queue_price[index]
         longest, travelled = max(longest, step), travelled + step
-    return longest <= _MAX_WALKING_STEP * distance and travelled <= _MAX_DETOUR * distance
+    return (
+        longest <= tuning.MAX_WALKING_STEP * distance and travelled <= tuning.MAX_DETOUR * distance
+    )
 
 
 @compiled
-def _was_walked(s: Record) -> bool:
+def _was_walked(s: SymbolState) -> bool:
     """On the way out from the old price, or on the way back."""
     if s.spikes:  # scattered prints look like a walk once their spikes are gone
         return False
@@ -126,24 +113,24 @@ def _was_walked(s: Record) -> bool:
 
 
 @compiled
-def _is_back(price: float, home: float, away: float, limit: float) -> bool:
-    from_home, from_away = abs(price - home), abs(price - away)
-    return from_home < (from_away if from_home <= limit else 0.5 * from_away)
+def _is_back(price: float, old: float, new: float, limit: float) -> bool:
+    from_old, from_new = abs(price - old), abs(price - new)
+    return from_old < (from_new if from_old <= limit else tuning.BACK_SHARE * from_new)
 
 
 @compiled
-def _trust_suspects(s: Record, feed: Record) -> None:
+def _trust_suspects(s: SymbolState, feed: FeedState) -> None:
     for index in range(s.trusted, s.queued):
-        s.probation_alerts += watch(s, feed, s.queue_ns[index], s.queue_price[index])
+        s.probation_alerts += hooks.on_price(s, feed, s.queue_ns[index], s.queue_price[index])
     s.trusted = s.queued
 
 
 @compiled
-def _confirm(s: Record, feed: Record, limit: float) -> None:
+def _confirm(s: SymbolState, feed: FeedState, limit: float) -> None:
     time_ns, price = s.queue_ns[s.queued - 1], s.queue_price[s.queued - 1]
     came_back = s.trusted > 0 and _is_back(price, s.price, s.level, limit)
     if came_back and not _was_walked(s):
-        _fail_probation(s, feed, time_ns, CAME_BACK)
+        _fail_probation(s, feed, time_ns, codes.CAME_BACK)
     first = s.level == 0
     _trust_suspects(s, feed)
     if first or came_back or _has_lasted(s):
@@ -151,7 +138,7 @@ def _confirm(s: Record, feed: Record, limit: float) -> None:
 
 
 @compiled
-def _weigh_suspects(s: Record, feed: Record, limit: float) -> None:
+def _weigh_suspects(s: SymbolState, feed: FeedState, limit: float) -> None:
     last = s.queued - 1
     if last == s.trusted:
         return
@@ -159,44 +146,46 @@ def _weigh_suspects(s: Record, feed: Record, limit: float) -> None:
     before = s.queue_price[last - 2] if last - 2 >= s.trusted else s.level
     spike = previous - max(before, price) > limit or min(before, price) - previous > limit
     # A segment's first print has no near neighbour before it.
-    stray_open = s.reference == 0 and last == 1 and abs(price - previous) > 2 * limit
+    opening = s.reference == 0 and last == 1
+    stray_open = opening and abs(price - previous) > tuning.STRAY_LEAPS * limit
     if (spike and before > 0) or (stray_open and s.warm):
         _discard(s, feed, last - 1, 1)
         s.spikes += 1
         return
     count = s.queued - s.trusted
-    agree = abs(price - previous) <= max(limit, 0.25 * abs(price - s.level) * (s.level > 0))
-    slow = s.queue_ns[last] - s.queue_ns[s.trusted] >= SLOW_CONFIRMATION_NS
-    if count >= _MAX_SUSPECTS or (agree and (count >= CONFIRMING_PRINTS or slow)):
+    leap = abs(price - s.level) * (s.level > 0)
+    agree = abs(price - previous) <= max(limit, tuning.AGREEING_SHARE * leap)
+    slow = s.queue_ns[last] - s.queue_ns[s.trusted] >= tuning.SLOW_CONFIRMATION_NS
+    if count >= tuning.MAX_SUSPECTS or (agree and (count >= tuning.CONFIRMING_PRINTS or slow)):
         if s.level == 0 and abs(s.queue_price[0] - s.queue_price[1]) > limit and count > 2:
             _discard(s, feed, 0, 1)
         _confirm(s, feed, limit)
 
 
 @compiled
-def _drop_suspects(s: Record, feed: Record, limit: float) -> None:
+def _drop_suspects(s: SymbolState, feed: FeedState, limit: float) -> None:
     """On probation they may be the real market, showing between bad prints."""
     last = s.queued - 1
     time_ns, suspects = s.queue_ns[last], s.queued - s.trusted
     if s.trusted and _is_back(s.queue_price[last], s.price, s.level, limit):
-        s.homecomings += suspects
+        s.reversions += suspects
     _discard(s, feed, s.trusted, suspects)
     s.spikes *= s.trusted > 0
-    if s.homecomings >= CONFIRMING_PRINTS:
-        _fail_probation(s, feed, time_ns, CAME_BACK)
+    if s.reversions >= tuning.CONFIRMING_PRINTS:
+        _fail_probation(s, feed, time_ns, codes.CAME_BACK)
 
 
 @compiled
-def learn_scales(s: Record, price: float) -> None:
+def learn_scales(s: SymbolState, price: float) -> None:
     if s.level > 0:
         learn_step(s, abs(price - s.level))
     else:  # afresh with each print, so that a bad first one does not set them
-        s.tick, s.tick_rate = _FIRST_TICK * price, 1.0
-        s.leap_limit = math.inf if s.textbook else WARM_UP_LEAP * price
+        s.tick, s.tick_rate = tuning.FIRST_TICK * price, 1.0
+        s.leap_limit = math.inf if s.unfiltered else tuning.WARM_UP_LEAP * price
 
 
 @compiled
-def take_print(s: Record, feed: Record, time_ns: int, price: float, trade_id: int) -> None:
+def take_print(s: SymbolState, feed: FeedState, time_ns: int, price: float, trade_id: int) -> None:
     learn_scales(s, price)
     limit = leap_limit(s)
     doubted = s.queued > s.trusted and s.level > 0
@@ -206,7 +195,7 @@ def take_print(s: Record, feed: Record, time_ns: int, price: float, trade_id: in
         finish_intervals(s, feed, time_ns)
     calm = s.queued == s.trusted and abs(price - s.level) <= limit
     if calm and s.queued == 0:
-        watch(s, feed, time_ns, price)
+        hooks.on_price(s, feed, time_ns, price)
         sample(s, feed, time_ns, price)
         return
     s.queue_ns[s.queued], s.queue_price[s.queued], s.queue_id[s.queued] = time_ns, price, trade_id
@@ -220,7 +209,7 @@ def take_print(s: Record, feed: Record, time_ns: int, price: float, trade_id: in
 
 
 @compiled
-def cancel_print(s: Record, feed: Record, trade_id: int) -> None:
+def cancel_print(s: SymbolState, feed: FeedState, trade_id: int) -> None:
     """The venue took a trade back. A move that is past probation stands on its other prints."""
     for index in range(s.queued):
         if s.queue_id[index] == trade_id:
@@ -228,21 +217,25 @@ def cancel_print(s: Record, feed: Record, trade_id: int) -> None:
             if index < s.trusted:
                 s.trusted -= 1
                 if s.trusted < 2:
-                    _fail_probation(s, feed, s.last_ns, CANCELLED)
+                    _fail_probation(s, feed, s.last_ns, codes.CANCELLED)
                 else:
                     s.level = s.queue_price[s.trusted - 1]
             return
 
 
 @compiled
-def settle_prints(s: Record, feed: Record) -> None:
-    """At a close no later print can speak. Suspects wait only if trading goes straight on."""
+def settle_prints(s: SymbolState, feed: FeedState) -> None:
+    """At a close no later print will come, so suspects wait only if trading goes straight on."""
     _pass_probation(s, feed)
     if s.rolls_over and s.reference > 0:
         return
     while s.queued:
         time_ns, price = s.queue_ns[0], s.queue_price[0]
-        if s.level == 0 or abs(price - s.level) <= 2 * leap_limit(s) or s.reference == 0:
+        if (
+            s.level == 0
+            or abs(price - s.level) <= tuning.STRAY_LEAPS * leap_limit(s)
+            or s.reference == 0
+        ):
             s.level, s.level_ns = price, time_ns
             sample(s, feed, time_ns, price)
             _remove(s, 0, 1)

@@ -1,0 +1,70 @@
+"""Annotated classes as C structs, so that Python, NumPy and the kernel share one typed memory.
+
+mypy checks every use of a field against the annotations, in the kernel too.
+"""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+Int32 = Annotated[int, ctypes.c_int32]
+_SCALARS: Mapping[Any, Any] = {int: ctypes.c_int64, float: ctypes.c_double, Int32: ctypes.c_int32}
+
+
+def _c_type(kind: Any) -> Any:
+    if kind in _SCALARS:
+        return _SCALARS[kind]
+    items, length = get_args(kind)
+    return _SCALARS[get_args(items)[0]] * length
+
+
+if TYPE_CHECKING:  # to mypy, `ctypes.Structure` has every attribute, misspelt ones too
+
+    class _Structure:
+        _fields_: ClassVar[list[tuple[str, Any]]]
+        _defaults: ClassVar[dict[str, Any]]
+
+        @classmethod
+        def from_buffer(cls, buffer: NDArray[Any], offset: int) -> Self: ...
+else:
+
+    class _FromAnnotations(type(ctypes.Structure)):
+        def __new__(cls, name, bases, body):
+            fields = body.get("__annotations__", {})
+            body["_defaults"] = {field: body.pop(field) for field in fields if field in body}
+            body["_fields_"] = [(field, _c_type(kind)) for field, kind in fields.items()]
+            return super().__new__(cls, name, bases, body | {"__slots__": ()})
+
+    class _Structure(ctypes.Structure, metaclass=_FromAnnotations):
+        pass
+
+
+class CStruct(_Structure):
+    """Fields are `int`, `Int32`, `float` or `Annotated[list[...], length]`; 0 unless defaulted."""
+
+    @classmethod
+    def dtype(cls) -> np.dtype[np.void]:
+        return np.dtype(cls._fields_, align=True)
+
+    @classmethod
+    def at(cls, array: NDArray[np.void], index: int) -> Self:
+        """A view of one item of an array of this `dtype`."""
+        return cls.from_buffer(array.view(np.uint8), index * array.itemsize)
+
+    def as_dict(self) -> dict[str, Any]:
+        values = ((name, getattr(self, name)) for name, _ in self._fields_)
+        return {name: x if isinstance(x, int | float) else x[:] for name, x in values}
+
+    def fill(self, **values: Any) -> Self:
+        """Set the defaults, then `values`. A list may be shorter than its field."""
+        for name, value in (self._defaults | values).items():
+            if isinstance(value, list):
+                getattr(self, name)[: len(value)] = value
+            else:
+                setattr(self, name, value)
+        return self

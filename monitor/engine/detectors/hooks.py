@@ -1,0 +1,41 @@
+"""What the kernel tells the detectors. Numba binds calls as it compiles, so each is named here."""
+
+from __future__ import annotations
+
+from monitor.engine import codes
+from monitor.engine.detectors import desk_jumps, textbook_jumps
+from monitor.engine.kernel.memory import compiled
+from monitor.engine.state import FeedState, SymbolState
+
+
+@compiled
+def on_price(s: SymbolState, feed: FeedState, time_ns: int, price: float) -> int:
+    """A believed price, which becomes `s.level`. Returns how many alerts it raised.
+
+    Prices between `s.calm_low` and `s.calm_high` may be skipped until `s.watch_end_ns`.
+    """
+    alerts = desk_jumps.on_price(s, feed, time_ns, price) if s.mode == codes.DESK else 0
+    s.level, s.level_ns = price, time_ns
+    return alerts
+
+
+@compiled
+def on_interval(s: SymbolState, feed: FeedState, move: float, end_ns: int) -> None:
+    """An interval has ended, with the log return `move` from `s.reference` to `s.price`."""
+    if s.mode == codes.DESK:
+        desk_jumps.on_interval(s, feed, move)
+    else:
+        textbook_jumps.on_interval(s, feed, move, end_ns)
+
+
+@compiled
+def on_new_level(s: SymbolState) -> None:
+    """`s.level` was set back after bad prints, or carried to an open."""
+    desk_jumps.anchor_at_level(s)
+
+
+@compiled
+def on_new_day(s: SymbolState) -> None:
+    """Before the first trade after a night, or after the window was emptied."""
+    if s.mode == codes.DESK:
+        desk_jumps.on_new_day(s)

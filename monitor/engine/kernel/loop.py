@@ -1,0 +1,229 @@
+"""The loop over a batch: the feed's clock, stamps from the future, and the fast path.
+
+The kernel knows no calendar and allocates nothing. When it needs a new symbol, the next segment
+or a round of closes, it returns that need, and is called again where it left off.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from connectors.batch import CANCEL, CORRECTED, NO_ID, SEQUENTIAL, SNAPSHOT
+from monitor.engine import codes, tuning
+from monitor.engine.kernel.bad_prints import cancel_print, leap_limit, learn_step
+from monitor.engine.kernel.intake import (
+    end_segment,
+    is_past_segment,
+    is_price,
+    learn_wait,
+    reject,
+    take_trade,
+    time_out,
+)
+from monitor.engine.kernel.memory import compiled
+from monitor.engine.kernel.prefetch import (
+    ARRAY_ROWS,
+    CACHED_SYMBOLS,
+    STATE_ROWS,
+    fetch_arrays,
+    fetch_state,
+)
+from monitor.engine.kernel.sampling import keep_price
+from monitor.engine.kernel.trade_ids import is_duplicate
+from monitor.engine.state import (
+    SIGNAL_CAPACITY,
+    SIGNAL_MARGIN,
+    FeedState,
+    SymbolState,
+)
+from monitor.engine.timing import (
+    FIRST_NS,
+    LAST_NS,
+    is_stamp_confirmed,
+    is_stamp_refuted,
+)
+
+compiled(is_stamp_confirmed)
+compiled(is_stamp_refuted)
+
+
+@compiled
+def _is_confirmed(s: SymbolState, feed: FeedState) -> bool:
+    """Whether the feed bears out the stamp of the first pending trade."""
+    stamp_ns = s.pending_ns[0]
+    if feed.task == codes.RELEASE_PENDING:
+        return stamp_ns <= feed.clock_ns
+    return feed.wall_ns != 0 or is_stamp_confirmed(stamp_ns, feed.clock_ns, s.bar_ns, s.pending)
+
+
+@compiled
+def _release_pending(s: SymbolState, feed: FeedState) -> int:
+    while s.pending and _is_confirmed(s, feed):
+        time_ns = s.pending_ns[0]
+        if time_ns > feed.clock_ns:
+            feed.clock_ns = time_ns
+            if time_ns > feed.next_close_ns and not feed.wall_ns:
+                return codes.CLOSES_DUE
+        if is_past_segment(s, time_ns):
+            return codes.NEXT_SEGMENT
+        take_trade(
+            s,
+            feed,
+            time_ns,
+            s.pending_price[0],
+            s.pending_open[0],
+            s.pending_flags[0],
+            s.pending_id[0],
+        )
+        s.pending -= 1
+        for index in range(s.pending):
+            s.pending_ns[index], s.pending_id[index] = (
+                s.pending_ns[index + 1],
+                s.pending_id[index + 1],
+            )
+            s.pending_flags[index] = s.pending_flags[index + 1]
+            s.pending_price[index] = s.pending_price[index + 1]
+            s.pending_open[index] = s.pending_open[index + 1]
+    return codes.DONE
+
+
+@compiled
+def _take_slowly(
+    s: SymbolState,
+    feed: FeedState,
+    time_ns: int,
+    price: float,
+    bar_open: float,
+    flags: int,
+    trade_id: int,
+) -> int:
+    near = not s.pending and time_ns <= min(
+        feed.clock_ns + tuning.MAX_AHEAD_OF_FEED_NS, feed.next_close_ns
+    )
+    # An old trade says nothing about those that are pending.
+    if time_ns <= s.last_ns or (near and not is_past_segment(s, time_ns)):
+        feed.clock_ns = max(feed.clock_ns, time_ns if near else 0)
+        take_trade(s, feed, time_ns, price, bar_open, flags, trade_id)
+        return codes.DONE
+    while s.pending and is_stamp_refuted(s.pending_ns[s.pending - 1], time_ns, feed.clock_ns):
+        s.pending -= 1
+        reject(s, feed, codes.FUTURE)
+    s.pending_ns[s.pending], s.pending_id[s.pending], s.pending_flags[s.pending] = (
+        time_ns,
+        trade_id,
+        flags,
+    )
+    s.pending_price[s.pending], s.pending_open[s.pending] = price, bar_open
+    s.pending += 1
+    return _release_pending(s, feed)
+
+
+@compiled
+def _is_screened_out(
+    s: SymbolState, feed: FeedState, time_ns: int, price: float, flags: int, trade_id: int
+) -> bool:
+    """Deal with what must not move the clock."""
+    if flags & CANCEL:
+        feed.received -= 1
+        if trade_id != NO_ID:
+            cancel_print(s, feed, trade_id)
+    elif flags & SNAPSHOT:
+        reject(s, feed, codes.OLD_SNAPSHOT)
+    elif time_ns > (feed.wall_ns + tuning.MAX_AHEAD_OF_WALL_NS if feed.wall_ns else LAST_NS):
+        reject(s, feed, codes.FUTURE)
+        if flags & SEQUENTIAL and trade_id == s.top_id + 1:
+            s.top_id = trade_id  # it was not lost
+    elif time_ns < FIRST_NS:
+        reject(s, feed, codes.LATE)
+    elif trade_id == NO_ID or flags & CORRECTED or not is_price(price):
+        return False  # a faulty row leaves its id free for the row that replaces it
+    elif is_duplicate(s, time_ns, trade_id):
+        reject(s, feed, codes.DUPLICATE)
+    else:
+        return False
+    return True
+
+
+@compiled
+def _is_routine(s: SymbolState, feed: FeedState, time_ns: int, price: float) -> bool:
+    """A plain trade within the interval and the calm range, for which most checks are idle."""
+    return bool(
+        not (s.pending | s.queued | s.gap_reason | s.bar_ns)
+        and s.floor_ns < time_ns < min(s.interval_end_ns, s.watch_end_ns, s.lost_due_ns)
+        and 0 <= time_ns - s.last_ns <= tuning.MIN_SILENCE_NS
+        and time_ns <= feed.next_close_ns
+        and s.reference > 0
+        and s.calm_low < price < s.calm_high
+        and abs(price - s.level) < tuning.ROUTINE_STEP * leap_limit(s)
+    )
+
+
+@compiled
+def _take_routinely(s: SymbolState, feed: FeedState, time_ns: int, price: float) -> None:
+    feed.clock_ns = max(feed.clock_ns, time_ns)
+    s.trades += 1
+    learn_wait(s, float(time_ns - s.last_ns))
+    learn_step(s, abs(price - s.level))
+    s.level, s.level_ns, s.last_ns = price, time_ns, time_ns
+    keep_price(s, time_ns, price)
+
+
+@compiled
+def run_task(
+    states: Any,
+    feed: FeedState,
+    slots: Any,
+    time_ns: Any,
+    symbol: Any,
+    price: Any,
+    flags: Any,
+    trade_id: Any,
+    bar_open: Any,
+) -> int:
+    """Do `feed.task`, for `feed.slot` or from `feed.row` on. Absent columns are empty."""
+    if feed.task == codes.TIME_OUT:
+        time_out(states[feed.slot], feed, feed.task_ns)
+        return codes.DONE
+    if feed.task == codes.END_SEGMENT:
+        end_segment(states[feed.slot], feed)
+        return codes.DONE
+    need = _release_pending(states[feed.slot], feed) if feed.slot >= 0 else codes.DONE
+    row = feed.row
+    while need == codes.DONE and row < len(time_ns):
+        if len(states) > CACHED_SYMBOLS and row + STATE_ROWS < len(time_ns):
+            far, near = symbol[row + STATE_ROWS], symbol[row + ARRAY_ROWS]
+            if min(far, near) >= 0 and max(far, near) < len(slots):
+                fetch_state(states[max(slots[far], 0)])
+                fetch_arrays(states[max(slots[near], 0)], time_ns[row + ARRAY_ROWS])
+        slot = slots[symbol[row]] if 0 <= symbol[row] < len(slots) else codes.UNKNOWN_SLOT
+        if slot == codes.UNKNOWN_SLOT:
+            feed.slot, need = codes.UNKNOWN_SLOT, codes.NEW_SYMBOL
+            break
+        stamp_ns, value, bits = time_ns[row], price[row], int(np.int64(flags[row]))
+        number = trade_id[row] if len(trade_id) else NO_ID
+        if slot >= 0 and (states[slot].overdue_ns or (number != NO_ID and not states[slot].ids_at)):
+            feed.slot, need = slot, codes.OWN_CLOSE if states[slot].overdue_ns else codes.ID_MEMORY
+            break
+        row += 1
+        feed.received += 1
+        if slot < 0:
+            feed.rejected[-2 - slot] += 1
+            continue
+        s = states[slot]
+        if (bits or number != NO_ID or feed.wall_ns or not FIRST_NS <= stamp_ns <= LAST_NS) and (
+            _is_screened_out(s, feed, stamp_ns, value, bits, number)
+        ):
+            pass
+        elif not bits and _is_routine(s, feed, stamp_ns, value):
+            _take_routinely(s, feed, stamp_ns, value)
+            continue
+        else:
+            opening = bar_open[row - 1] if len(bar_open) else 0.0
+            need = _take_slowly(s, feed, stamp_ns, value, opening, bits, number)
+        feed.slot = slot
+        if need == codes.DONE and feed.signal_count > SIGNAL_CAPACITY - SIGNAL_MARGIN:
+            need = codes.SIGNALS_FULL
+    feed.row = row
+    return need

@@ -1,0 +1,116 @@
+"""The symbols being watched, and the one array of their states, which the kernel reads by slot."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Final, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from connectors.batch import REPLAY_SOURCE, TradeBatch
+from connectors.errors import InputError
+from monitor.engine import codes, saving, tuning
+from monitor.engine.alerts.builder import AlertBuilder
+from monitor.engine.settings import Market
+from monitor.engine.state import SymbolState, offset_of
+from monitor.engine.symbol import Symbol
+from monitor.engine.timing import NEVER
+from monitor.times import MINUTE_NS
+
+_DTYPE: Final = SymbolState.dtype()
+_BYTES: Final = np.dtype((np.void, _DTYPE.itemsize))  # copied whole, not field by field
+_NAMES: Final = {field[1]: name for name, field in (_DTYPE.fields or {}).items()}
+
+
+class Registry:
+    def __init__(self, markets: Sequence[Market], max_symbols: int) -> None:
+        self._markets = tuple(markets)
+        self._max_symbols = max_symbols
+        self.symbols: dict[int, Symbol] = {}
+        self.slots: dict[str, dict[str, int]] = {}  # by source, then symbol
+        self.version = 0  # goes up whenever `slots` changes
+        self._free: list[int] = []
+        self._full_until_ns = 0
+        self._slot_arrays: dict[str, NDArray[np.intp]] = {}
+        self.states = np.zeros(16, _DTYPE)
+
+    def column(self, field: object) -> NDArray[Any]:
+        """Every slot's value of a field, as in `column(SymbolState.due_ns)`."""
+        return self.states[_NAMES[offset_of(field)]]
+
+    def slots_of(self, source: str) -> NDArray[np.intp]:
+        """In order of first appearance."""
+        if source not in self._slot_arrays:
+            self._slot_arrays[source] = np.fromiter(self.slots.get(source, {}).values(), np.intp)
+        return self._slot_arrays[source]
+
+    def market_for(self, name: str) -> Market | None:
+        return next((market for market in self._markets if market.matches(name)), None)
+
+    def find(self, source: str, name: str) -> Symbol:
+        try:
+            return self.symbols[self.slots[source][name]]
+        except KeyError:
+            raise InputError(f"the engine has no symbol {name!r} from source {source!r}") from None
+
+    def admit(self, batch: TradeBatch, name: str, clock_ns: int) -> int:
+        """The slot of a symbol that is new to the source, or the code of why it is refused."""
+        market = self.market_for(name)
+        if market is None:
+            return -2 - codes.UNWATCHED
+        if name in self.slots.get(REPLAY_SOURCE, ()):  # a replay warms the first live source
+            symbol = self.find(REPLAY_SOURCE, name)
+            self.remove(REPLAY_SOURCE, name)
+            symbol.alerts.source = batch.source
+        elif len(self.symbols) < self._max_symbols or self._make_room(clock_ns):
+            shared = batch.source != REPLAY_SOURCE and any(name in s for s in self.slots.values())
+            alerts = AlertBuilder(source=batch.source, symbol=name, shared=shared)
+            alerts.bar_stamp_lead_ns = batch.bar_stamp_lead_ns
+            symbol = Symbol(SymbolState().fill(bar_ns=batch.bar_ns), alerts, market)
+        else:
+            return -2 - codes.SYMBOL_LIMIT
+        return self._add(symbol).state.slot
+
+    def restore(self, data: bytes) -> Symbol:
+        symbol = saving.load_symbol(saving.SYMBOL_FORMAT.unpack(data))
+        if symbol.alerts.symbol in self.slots.get(symbol.alerts.source, ()):
+            self.remove(symbol.alerts.source, symbol.alerts.symbol)
+        return self._add(symbol)
+
+    def remove(self, source: str, name: str) -> None:
+        slot = self.find(source, name).state.slot
+        del self.symbols[slot], self.slots[source][name]
+        self._free.append(slot)
+        self._note_change()
+
+    def _add(self, symbol: Symbol) -> Symbol:
+        """Move its state into a slot."""
+        slot = symbol.state.slot = self._free.pop() if self._free else len(self.symbols)
+        if slot == len(self.states):
+            self.states = np.append(self.states.view(_BYTES), np.zeros(slot, _BYTES)).view(_DTYPE)
+            for index, other in self.symbols.items():
+                other.state = SymbolState.at(self.states, index)
+        self.states.view(_BYTES)[slot] = np.frombuffer(cast(bytes, symbol.state), _BYTES)[0]
+        symbol.state, self.symbols[slot] = SymbolState.at(self.states, slot), symbol
+        self.slots.setdefault(symbol.alerts.source, {})[symbol.alerts.symbol] = slot
+        self._note_change()
+        return symbol
+
+    def _note_change(self) -> None:
+        self.version += 1
+        self._slot_arrays.clear()
+
+    def _make_room(self, clock_ns: int) -> bool:
+        if clock_ns < self._full_until_ns:  # a flood of new names must be cheap to refuse
+            return False
+        slots = np.fromiter(self.symbols, np.intp, len(self.symbols))
+        idle = (self.column(SymbolState.due_ns) == NEVER) & (self.column(SymbolState.pending) == 0)
+        last_ns = self.column(SymbolState.last_ns)[slots]
+        unused = idle[slots] & (last_ns < clock_ns - tuning.ABANDONED_NS)
+        if not unused.any():
+            self._full_until_ns = (clock_ns // MINUTE_NS + 1) * MINUTE_NS
+            return False
+        alerts = self.symbols[int(slots[unused][last_ns[unused].argmin()])].alerts
+        self.remove(alerts.source, alerts.symbol)
+        return True

@@ -1,0 +1,170 @@
+"""The state that the kernel and the Python side share.
+
+A symbol's fields are saved by name. To add one, write its line here: state saved without it opens
+with its default. Renaming one, or changing an array's columns, needs a migration in `saving.py`.
+Fields that end in `_at` are addresses of arrays that `monitor.engine.symbol.Symbol` owns.
+"""
+
+from typing import Annotated, Final
+
+from monitor.engine.c_struct import CStruct, Int32
+from monitor.engine.codes import REASONS, SUMS
+from monitor.engine.timing import NEVER
+
+PENDING_CAPACITY: Final = 4
+QUEUE_CAPACITY: Final = 48  # over the most prints on probation plus the most suspects
+REMEMBERED_IDS: Final = 2048  # a power of two
+ID_BYTES: Final = REMEMBERED_IDS * (8 + 2 + 2)
+SIGNAL_CAPACITY, SIGNAL_MARGIN = 1024, 256  # one row raises fewer signals than the margin
+
+
+class SymbolState(CStruct):
+    """Fields are grouped by how often they are touched, so that they share cache lines."""
+
+    # ---- Every trade
+    pending: Int32  # trades that wait for the feed to confirm their stamps, or for their session
+    queued: Int32  # prints that are suspect or on probation
+    gap_reason: Int32  # of the gap that the next trade will end
+    mode: Int32
+    rolls_over: Int32  # the next session opens as this one closes
+    warm: Int32
+    overdue_ns: int  # the time of a close that has been put off
+    bar_ns: int
+    last_ns: int
+    floor_ns: int  # trades up to here are late
+    trades: int
+    lost_due_ns: int = NEVER  # when missing ids will be reported
+    interval_end_ns: int
+    watch_end_ns: int  # of the interval that the jump test is in
+    ids_at: int
+    open_ns: int
+    step_ns: int  # of the kept grid
+    cell_end_ns: int
+    price_ns: int
+    level_ns: int
+    grid_at: int
+    window_at: int
+    minutes_at: int
+    cell: Int32  # the grid point under way
+    grid_size: Int32
+    window_next: Int32
+    minute_count: Int32
+    price: float  # the last one that is past probation
+    level: float  # the last one that is believed
+    reference: float  # the interval's opening price; 0 before a segment's first trade
+    calm_low: float  # between these two, a price needs no test
+    calm_high: float
+    leap_limit: float  # a longer step makes a print suspect
+    typical_step: float
+    tick: float
+    tick_rate: float
+    wait_mean: float
+    wait_square_mean: float
+    # ---- Every interval
+    start_ns: int  # of the segment
+    end_ns: int
+    interval_ns: int
+    first_ns: int
+    reference_ns: int
+    trusted: int  # queued prints that are on probation
+    unfiltered: Int32  # these two are the detector's, see `detectors.JumpTest`
+    on_clock: Int32
+    window_size: int
+    window_count: int
+    window_moves: int
+    thresholds_at: int
+    sum_squares: float
+    sum_adjusted: float
+    sum_spans: float
+    fast_squares: float
+    fast_spans: float
+    long_squares: float
+    long_spans: float
+    long_products: float
+    long_decay: float
+    last_adjusted: float
+    bounce: float  # the share of an interval's variance that is bid-ask bounce
+    flat_evidence: float  # for "no time-of-day pattern"
+    flat_weight: float
+    base_variance: float
+    flat_variance: float
+    variance: float
+    cutoff: float
+    near_ns: int
+    far_ns: int
+    streak: int
+    hole_end_ns: int
+    prints_since_hole: int
+    near: float
+    far: float
+    statistic: float
+    threshold: float
+    returns: int
+    last_return: float
+    sums: Annotated[list[float], len(SUMS)]
+    # ---- Seldom
+    ids_seen: int
+    top_id: int
+    top_id_ns: int
+    lost: int
+    lost_from_id: int
+    lost_start_ns: int
+    lost_end_ns: int
+    slot: int
+    due_ns: int = NEVER  # when the segment will be closed
+    hits: int  # prints of the streak that were past the threshold
+    streak_ns: int
+    bad_prints: int
+    probation_alerts: int
+    reversions: int  # prints at the old level during a probation
+    spikes: int
+    direction: float
+    hole_span: float
+    rejected: Annotated[list[int], len(REASONS)]
+    pending_ns: Annotated[list[int], PENDING_CAPACITY]
+    pending_id: Annotated[list[int], PENDING_CAPACITY]
+    pending_flags: Annotated[list[int], PENDING_CAPACITY]
+    pending_price: Annotated[list[float], PENDING_CAPACITY]
+    pending_open: Annotated[list[float], PENDING_CAPACITY]
+    queue_ns: Annotated[list[int], QUEUE_CAPACITY]
+    queue_id: Annotated[list[int], QUEUE_CAPACITY]
+    queue_price: Annotated[list[float], QUEUE_CAPACITY]
+
+
+class FeedState(CStruct):
+    """One source's clock and counts, and the task that the kernel is to do."""
+
+    clock_ns: int
+    next_close_ns: int = NEVER
+    wall_ns: int
+    received: int
+    bad_prints: int
+    task: int
+    slot: int
+    row: int
+    task_ns: int
+    signals_at: int
+    signal_count: int
+    rejected: Annotated[list[int], len(REASONS)]
+
+
+class Signal(CStruct):
+    """What the kernel found; `monitor.engine.alerts` makes events of it."""
+
+    kind: int
+    slot: int
+    clock_ns: int
+    start_ns: int
+    end_ns: int
+    reason: int
+    number: int
+    before: float
+    after: float
+    statistic: float
+    threshold: float
+    hour_deviation: float
+
+
+def offset_of(field: object) -> int:
+    """Of a field named on its class, as in `offset_of(SymbolState.trades)`."""
+    return int(field.offset)  # type: ignore[attr-defined]

@@ -1,0 +1,107 @@
+"""Every tuned constant of the engine, with its reason. `python -m benchmarks.alerts` scores them.
+
+A deviation is the standard deviation of one interval's return.
+"""
+
+from typing import Final
+
+from monitor.times import DAY_NS, MINUTE_NS, SECOND_NS
+
+# ---- Stamps and silence
+MAX_LATE_NS: Final = 2 * SECOND_NS  # venues' reports overtake each other by less
+MAX_AHEAD_OF_WALL_NS: Final = 10 * SECOND_NS  # two machines' clocks differ by less
+MAX_AHEAD_OF_FEED_NS: Final = MINUTE_NS  # a live feed pauses for less; beyond it a stamp waits
+LEAP_TRADES: Final = 2  # one wrong stamp is common, two in a row are not
+LONG_LEAP_NS: Final = 5 * DAY_NS  # longer than a weekend with its holidays,
+LONG_LEAP_TRADES: Final = 4  # so it takes more trades to believe
+CLOSE_GRACE_NS: Final = 5 * SECOND_NS  # the day's last trades are still on their way at the bell
+SILENT_WAITS: Final = 7.0  # of the wait that a random instant falls in: 14 mean Poisson waits
+SILENT_BARS: Final = 3.0  # vendors leave out a bar or two without trades
+MIN_SILENCE_NS: Final = MINUTE_NS  # a busy symbol's short pauses are no news
+WAIT_RATE: Final = 1 / 128  # follows the pace of trading over about that many trades
+MAX_BACKFILL_NS: Final = 15 * MINUTE_NS  # after a later first trade, the morning is unknown
+COVERAGE_MARGIN_NS: Final = 5 * MINUTE_NS  # a day that lacks more at either end is partial
+ABANDONED_NS: Final = 7 * DAY_NS  # at `max_symbols`, a symbol silent this long gives up its slot
+
+# ---- Bad prints
+MIN_PRICE, MAX_PRICE = 1e-30, 1e30  # outside these, powers of a ratio leave a float's range
+LEAP_DEVIATIONS: Final = 3.0  # a step this long is rare enough to wait for the next print,
+LEAP_TICKS: Final = 1.5  # with room for a bounce between bid and ask
+LEAP_STEPS: Final = 4.0  # mean steps: follows a spread that widens for good
+WARM_UP_LEAP: Final = 0.003  # of the price, before there is a deviation: under most bad prints
+LEAP_SPAN_SHARE: Final = 0.5  # of a slow symbol's mean span between prints; the rest is bounce
+STRAY_LEAPS: Final = 2.0  # at an open or close one neighbour is missing, so doubt takes more
+ROUTINE_STEP: Final = 0.9  # of the leap limit, which the step itself may lower a little
+AGREEING_SHARE: Final = 0.25  # of their leap: in a fast market, prints this close agree
+BACK_SHARE: Final = 0.5  # a print twice as near the old level as the new one has come back
+MAX_SUSPECTS: Final = 6  # this many in a row are a fast market, whether or not they agree
+FEW_PRINTS: Final = 8  # a move has lasted with more prints than a misreported block has
+BRIEF_NS: Final = 5 * SECOND_NS  # over longer than one takes to report,
+MANY_PRINTS: Final = 32  # or with this many, however quickly,
+LONG_NS: Final = 2 * MINUTE_NS  # or, on a thin symbol, after this long
+MAX_WALKING_STEP: Final = 0.4  # of a move: it takes three steps or more to trade through one
+MAX_DETOUR: Final = 1.4  # times its length: scattered prints go to and fro
+STEP_RATE: Final = 1 / 128  # follows the mean step over about that many trades
+TICK_QUANTILE: Final = 0.25  # of the price changes: the least would be a sub-penny print's
+FIRST_TICK: Final = 0.001  # of the price: coarse, so that the estimate errs on the quiet side
+TICK_RATE_DECAY: Final = 0.95  # the estimate settles within some 70 price changes,
+MIN_TICK_RATE: Final = 0.03  # yet can still follow a change of the tick
+
+# ---- Volatility
+WINDOW: Final = 120  # returns: half an hour at 15 s, over which volatility is about constant
+WARM_UP_RETURNS: Final = 16  # with fewer, Student's threshold is too high to be of use
+CARRIED_RETURNS: Final = 12  # yesterday's weight at an open: a guess that minutes can overrule
+OPENING_DEGREES: Final = 40  # of freedom; with fewer, the threshold misses the jumps of an open
+CLIP: Final = 4.0**2  # clipping, unlike dropping, lets the estimate follow a real rise
+CUTOFF_DEVIATIONS: Final = 8.0  # of the truncated sums, as in Aït-Sahalia and Jacod (2011)
+MIN_SPAN: Final = 0.05  # of an interval: prints that straddle an edge still carry their bounce
+FAST_DECAY: Final = 0.94  # about 17 intervals, so that a lasting rise settles within minutes
+FAST_SHARE: Final = 0.9  # the fast estimate is noisy: it counts only when above the window's
+LONG_RUN_SESSIONS: Final = 2  # an ordinary hour spans all times of day, yet follows the week
+TICK_FLOOR: Final = 0.7**2  # in ticks; however stale the price, three ticks are no jump
+MAX_BOUNCE: Final = 0.7  # of the variance: some of it is always the price's own
+MAX_EVIDENCE: Final = 5.0  # for or against the intraday pattern, so that an hour can reverse it
+FIRST_EVIDENCE: Final = 1.5  # the prior pattern has yet to prove itself on a new symbol
+CLOSED_WEIGHT: Final = 0.4  # of a trading hour's variance: high, since earnings come at night
+
+# ---- The intraday pattern. The prior is the U shape of US stocks' volatility: a midday level,
+# and three rushes, each with its height and the minutes in which it fades.
+MIDDAY: Final = 0.8
+OPENING_AUCTION, MORNING, CLOSING = (1.0, 2), (2.0, 20), (0.6, 20)
+EXCHANGE_HOURS_MINUTES: Final = 16 * 60  # a longer session has no opening rush to speak of
+PRIOR_WEIGHT: Final = 1.0  # in days: a symbol's own pattern takes over within a week
+STEEPNESS_WEIGHT: Final = 6.0  # of the prior's own steepness: a quarter of a New York day
+LEAST_CORRECTION: Final = 0.01  # a bucket without a move must not give a variance of zero
+PATTERN_MEMORY: Final = 0.95  # a day's weight in the next day's pattern: about a month
+HALF_WEIGHT_RETURNS: Final = 4.0  # a bucket with few returns says little
+MAX_SURPRISE: Final = 6.0  # one day's news must not become the pattern
+SMOOTHING: Final = (0.25, 0.5, 0.25)  # neighbouring buckets are alike
+
+# ---- The jump test of desk mode
+# Trades are tested all through an interval, which doubles the chance of a crossing, and against
+# two opening prices, which doubles it again. Bars need the same margin for another reason: their
+# window spans hours, over which volatility moves.
+CHANCES_PER_INTERVAL: Final = 4
+MAX_TAIL: Final = 0.05  # however loose the dial, an alert stays significant
+CONFIRMING_PRINTS: Final = 3  # bad prints come alone or in pairs
+SLOW_CONFIRMATION_NS: Final = 5 * SECOND_NS  # two prints this far apart are independent reports
+STREAK_SHARE: Final = 0.6  # of the threshold; a bounce to the bid does not end a streak
+MAX_STREAK: Final = 8  # prints that hover at the threshold for longer are a drift
+CALM_NEAR: Final = 0.9  # of the threshold, since the pattern moves within an interval
+CALM_FAR: Final = 1.25  # the same over two intervals: 0.9 √2, rounded down
+
+# ---- Episodes. Importance is a move in standard deviations of an ordinary hour.
+WARNING_IMPORTANCE: Final = 1.0  # an hour's move at once: under one page a day on currencies
+CRITICAL_IMPORTANCE: Final = 2.5  # a large payrolls surprise
+QUIET_NS: Final = 5 * MINUTE_NS  # a burst of jumps after news is over by then,
+QUIET_INTERVALS: Final = 2  # but long bars must be able to follow each other
+WORSE: Final = 2.0  # times the move that last paged: a few pages tell a move of any size
+
+# ---- Market-wide moves
+GROUP_WINDOW_NS: Final = 10 * SECOND_NS  # liquid symbols react to one headline within this
+GROUP_LONGEST_NS: Final = MINUTE_NS  # the most that a folded page may wait
+AFTERMATH_NS: Final = 3 * MINUTE_NS  # thin symbols show a market's move only when they trade
+FOLDED_KEPT_NS: Final = 5 * MINUTE_NS  # longer than a retraction can take
+FIRST_PAGES: Final = 3  # so that the first news never waits
+MANY_SYMBOLS: Final = 5  # fewer jump together by chance,
+MANY_SHARE: Final = 0.05  # as does less than this share of a long list

@@ -16,10 +16,11 @@ from benchmarks.harness import (
 )
 from benchmarks.tapes import CLOSE_NS, OPEN_NS, WideTape
 from connectors.batch import TradeBatch
-from monitor.cluster.dealer import Dealer
-from monitor.cluster.shard import Shard
-from monitor.cluster.steps import apply_step, decode_steps, encode_steps
+from monitor.cluster.kafka.shard import Shard
+from monitor.cluster.messages import decode_steps, encode_steps
+from monitor.cluster.partitioner import Partitioner
 from monitor.engine import DaySnapshot, Market
+from monitor.runtime.driver import apply_step
 from monitor.times import MINUTE_NS, SECOND_NS
 from monitor.verdicts import close_day
 
@@ -55,11 +56,11 @@ def _deliveries(batch, rows):
 
 
 def _live_costs(symbols, rows):
-    dealer = Dealer(lambda name: crc32(name.encode()) % _PARTITIONS)
+    partitioner = Partitioner(lambda name: crc32(name.encode()) % _PARTITIONS)
     tape, messages = WideTape(symbols, 1), []
 
     def deal(deliveries):
-        shares = (share for delivery in deliveries for share in dealer.deal(delivery))
+        shares = (share for delivery in deliveries for share in partitioner.split(delivery))
         messages[:] = [(part, encode_steps(steps)) for part, steps in shares]
 
     def work():

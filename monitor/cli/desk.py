@@ -16,12 +16,12 @@ def desk(
     ] = False,
 ) -> None:
     """Cluster: fold the workers' events into market-wide moves, and send them to the outputs."""
-    from monitor.cluster.launch import run_until_signal, settings_for
-    from monitor.cluster.topics import open_topics
+    from monitor.cluster.kafka.launch import run_until_signal, settings_for
+    from monitor.cluster.kafka.topics import open_topics
 
     settings = settings_for(config, state)
     topics = open_topics(kafka, partitions, "desk")
 
-    from monitor.cluster.desk import run_desk
+    from monitor.cluster.kafka.consumer import run_desk
 
     run_until_signal(run_desk(topics, settings, from_start))

@@ -27,9 +27,9 @@ def forward(
 ) -> None:
     """Cluster: feed Kafka from the config's sources, or from files."""
     from connectors.errors import InputError
-    from monitor.cluster.forward import forward_files, forward_sources
-    from monitor.cluster.launch import run_until_signal, settings_for
-    from monitor.cluster.topics import open_topics
+    from monitor.cluster.kafka.forward import forward_files, forward_sources
+    from monitor.cluster.kafka.launch import run_until_signal, settings_for
+    from monitor.cluster.kafka.topics import open_topics
     from monitor.logs import configure_logging
     from monitor.replay.request import Request
 

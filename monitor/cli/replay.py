@@ -132,6 +132,6 @@ def replay(
     if spread == [None] * 3:
         run_replay(Request(**flags))
     else:
-        from monitor.cluster.backfill import Spread, run_backfill
+        from monitor.cluster.backfill.command import BackfillOptions, run_backfill
 
-        run_backfill(Request(**flags), Spread(*spread))
+        run_backfill(Request(**flags), BackfillOptions(*spread))

@@ -22,8 +22,8 @@ def worker(
     from pathlib import Path
 
     from connectors.errors import InputError
-    from monitor.cluster.launch import settings_for
-    from monitor.cluster.topics import open_topics
+    from monitor.cluster.kafka.launch import settings_for
+    from monitor.cluster.kafka.topics import open_topics
     from monitor.times import SECOND_NS, parse_duration
 
     checkpoint_seconds, timeout_seconds = (
@@ -35,7 +35,7 @@ def worker(
     topics = open_topics(kafka, partitions, "worker")
 
     with warnings.catch_warnings(record=True):  # Quix's own imports warn, in the midst of our logs
-        from monitor.cluster.worker import run_worker
+        from monitor.cluster.kafka.worker import run_worker
 
     # Only a cache of the changelog, and one kept across runs could outlive its topics.
     with tempfile.TemporaryDirectory(prefix="jumpmon-") as folder:

@@ -19,11 +19,12 @@ from monitor.config.tables import Config
 from monitor.engine.calendars import load_calendar
 from monitor.outputs.config import OutputConfig
 
+DEFAULT_CONFIG: Final = Path("config.toml")
 _MOST_PROBLEMS: Final = 20
 
 
 def load_config(path: Path | str) -> Config:
-    """Reads no secret and no other file, so a replay can use a desk's config."""
+    """The checked config in the file at `path`, or an `InputError`. It reads no secret."""
     path = Path(path)
     text = syntax.read_text(path)
     raw = syntax.parse(text, path)
@@ -36,8 +37,8 @@ def load_config(path: Path | str) -> Config:
 
 
 def configured_state(path: Path | None) -> Path:
-    """The state folder of this config, or of ./config.toml if there is one."""
-    chosen = path or Path("config.toml")
+    """The state folder of the config at `path`, or of ./config.toml if there is one."""
+    chosen = path or DEFAULT_CONFIG
     return (load_config(chosen) if path or chosen.exists() else Config()).state
 
 
@@ -73,7 +74,7 @@ def _calendar_problems(raw: dict[str, Any]) -> Iterator[Problem]:
 
 
 def check_surroundings(config: Config, path: Path) -> None:
-    """Names missing secrets and certificates, and unusable paths. Connects to nothing."""
+    """Raise an `InputError` if `config`, read from `path`, lacks a secret, file or folder."""
     problems = [Problem(("state",), text) for text in _folder_problems(config.state, "state")]
     groups: dict[str, Sequence[SourceConfig | OutputConfig]]
     groups = {"source": config.source, "output": config.output}

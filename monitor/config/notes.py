@@ -17,6 +17,7 @@ _CRYPTO_VENUES: Final = frozenset(VENUES) - {"alpaca", "massive"}
 
 
 def config_notes(config: Config) -> Iterator[str]:
+    """Yield a sentence for each setting of `config` that is valid, but may not be meant."""
     if not config.source:
         yield "there is no [[source]], so this config serves `jumpmon replay` but not `run`"
     for index, market in enumerate(config.market):

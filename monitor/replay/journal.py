@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 
 from connectors.errors import InputError
 from connectors.files.symbols import SymbolTable
 from monitor.engine import Engine, Result
 from monitor.events import MarketMove
-from monitor.replay.loop import play, with_sessions
+from monitor.replay.observers import Observers
 from monitor.replay.progress import load_kernel, progress_bar
 from monitor.replay.request import Request
-from monitor.replay.run import Run
+from monitor.replay.results import ReplayResults
 from monitor.replay.summary import markets_line, say
-from monitor.replay.watchers import Watchers
-from monitor.store import Advance, JournalReplay, Retire, Settings, Trades, read_journal
+from monitor.runtime.closing import with_sessions
+from monitor.runtime.driver import Step, play
+from monitor.runtime.recovery import JournalReplay
+from monitor.store import Settings, Trades, read_journal
 
 
 def replay_journal(request: Request, path: Path) -> None:
@@ -28,7 +30,7 @@ def replay_journal(request: Request, path: Path) -> None:
     wanted = [*request.wanted_symbols, *filter(None, [request.symbol])]
     as_live = markets == live.markets and not (request.speed or request.openmetrics)
     with ExitStack() as stack:
-        run = Run(request, markets, stack)
+        results = ReplayResults(request, markets, stack)
         say(f"read {path}: a journal" + ("" if as_live else ", into an engine that starts cold"))
         say(markets_line(markets, " (as live)" if markets == live.markets else "", bars=False))
         load_kernel()
@@ -37,14 +39,14 @@ def replay_journal(request: Request, path: Path) -> None:
             with progress_bar(
                 "replaying", lambda: playback.done_bytes / (playback.total_bytes or 1)
             ):
-                run.collect(_of_symbols(_as_live(playback), wanted))
-            run.deliver(playback.engine, None)
+                results.collect(_of_symbols(_as_live(playback), wanted))
+            results.deliver(playback.engine, None)
             return
         engine = Engine(markets, max_symbols=live.max_symbols)
-        watchers = Watchers(request, engine, stack)
-        run.collect(_of_symbols(_afresh(path, engine, watchers), wanted), watchers)
-        run.deliver(engine, None)
-        watchers.linger()
+        observers = Observers(request, engine, stack)
+        results.collect(_of_symbols(play(engine, _steps(path, observers)), wanted), observers)
+        results.deliver(engine, None)
+        observers.linger()
 
 
 def _as_live(playback: JournalReplay) -> Iterator[Result]:
@@ -53,16 +55,12 @@ def _as_live(playback: JournalReplay) -> Iterator[Result]:
     yield from with_sessions(playback.engine.finish())
 
 
-def _afresh(path: Path, engine: Engine, watchers: Watchers) -> Iterator[Result]:
+def _steps(path: Path, observers: Observers) -> Iterator[Step]:
     for record in read_journal(path):
         if isinstance(record, Trades):
-            yield from play(engine, watchers.pieces([record.batch]), finish=False)
-        elif isinstance(record, Advance):
-            yield from with_sessions(engine.advance(record.time_ns, record.source))
-        elif isinstance(record, Retire):
-            with suppress(InputError):  # under other markets it may never have been watched
-                engine.retire(record.source, record.symbol)
-    yield from with_sessions(engine.finish())
+            yield from observers.pieces([record.batch])
+        elif not isinstance(record, Settings):
+            yield record
 
 
 def _of_symbols(results: Iterable[Result], patterns: Sequence[str]) -> Iterator[Result]:

@@ -93,6 +93,10 @@ class Request:
         return config
 
     @property
+    def keeps_days(self) -> bool:
+        return bool(self.state or self.report)
+
+    @property
     def max_symbols(self) -> int:
         return self.settings.max_symbols if self.settings else DEFAULT_MAX_SYMBOLS
 

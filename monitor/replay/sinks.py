@@ -5,17 +5,16 @@ from __future__ import annotations
 import gzip
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import IO, Final, cast
 
-from monitor.engine import DaySnapshot
+from monitor.engine import DaySnapshot, Result
 from monitor.events import Event, Session, encode_event
 from monitor.outputs.console import ConsolePrinter
-from monitor.replay.held import HeldResults
 from monitor.replay.request import STANDARD_STREAM, Request
 
 _TABLES: Final = (".csv", ".csv.gz", ".parquet")
@@ -33,7 +32,7 @@ class Sinks:
     def announce(self, events: Iterable[Event]) -> None:
         remaining = iter(events)
         while some := list(islice(remaining, _EVENTS_A_WRITE)):
-            with self._outliving_the_reader():
+            with self._ignoring_closed_pipe():
                 if self._lines is not None:
                     self._lines.write(b"".join(encode_event(event) + b"\n" for event in some))
                     self._lines.flush()
@@ -49,26 +48,26 @@ class Sinks:
             if wanted:
                 send_events(outputs, wanted)
 
-    def write_files(self, held: HeldResults) -> None:
+    def write_files(self, results: Iterable[Result], events: Callable[[], Iterator[Event]]) -> None:
         request = self._request
         if self._console:
-            with self._outliving_the_reader():
+            with self._ignoring_closed_pipe():
                 self._console.flush()
         if self._lines is not None:  # an empty file too, rather than the last run's
             self._lines.flush()
         if request.events and self._as_table:
             from monitor.outputs.export import export_events
 
-            export_events(held.events(), request.events)
+            export_events(events(), request.events)
         if request.days:
             from monitor.outputs.export import export_days
 
-            export_days((x for x in held.events() if isinstance(x, Session)), request.days)
+            export_days((x for x in events() if isinstance(x, Session)), request.days)
         if request.report:
-            _write_report(held, request.report)
+            _write_report(results, request.report)
 
     @contextmanager
-    def _outliving_the_reader(self) -> Iterator[None]:
+    def _ignoring_closed_pipe(self) -> Iterator[None]:
         """`| head` closes the pipe, which must not cost the files that were asked for."""
         try:
             yield
@@ -92,11 +91,11 @@ class Sinks:
         return cast(IO[bytes], self._stack.enter_context(file))
 
 
-def _write_report(held: HeldResults, path: Path) -> None:
+def _write_report(results: Iterable[Result], path: Path) -> None:
     from monitor.report import ReportBuilder
 
     builder, days = ReportBuilder(), {}
-    for result in held:
+    for result in results:
         if isinstance(result, DaySnapshot):
             days[result.id] = result
         elif isinstance(result, Session):

@@ -13,10 +13,10 @@ from msgspec.structs import replace
 from connectors.errors import InputError
 from connectors.sources import KINDS, SourceConfig
 from monitor.config import Config, HttpConfig, LoggingConfig, load_config
+from monitor.config.loading import DEFAULT_CONFIG
 from monitor.engine.settings import Market
 from monitor.outputs.config import OutputConfig
 
-DEFAULT_CONFIG: Final = Path("config.toml")
 _STOCK_KINDS: Final = ("alpaca", "massive", "simulated")
 
 

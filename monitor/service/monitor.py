@@ -17,22 +17,19 @@ import structlog
 from connectors.errors import InputError
 from connectors.source import Source
 from monitor.config import Config
+from monitor.engine.kernel import compile_kernel
 from monitor.events import Event, event_time
-from monitor.outputs.config import output_names
-from monitor.outputs.opening import open_sender
-from monitor.outputs.outbox import Outbox
 from monitor.outputs.prometheus import Metrics
-from monitor.outputs.sender import Sender
+from monitor.runtime.driver import JournalDriver
+from monitor.runtime.publisher import EventPublisher, open_senders
+from monitor.runtime.recovery import recover
+from monitor.runtime.sources import keep_feeding, open_feed
 from monitor.service.advice import Adviser
-from monitor.service.clock import keep_time
-from monitor.service.closer import Closer
-from monitor.service.feeds import keep_feeding, open_feed
-from monitor.service.keeper import Keeper
+from monitor.service.close_queue import CloseQueue
+from monitor.service.maintenance import Maintenance
 from monitor.service.pipeline import Pipeline
-from monitor.service.upkeep import Upkeep
 from monitor.service.view import LiveView
 from monitor.store import Settings, Store
-from monitor.store.machine import Machine
 from monitor.web import Desk, WebServer
 
 CLOSES_SECONDS: Final = 15.0  # what a stop allows them; the next start does the rest
@@ -80,71 +77,63 @@ class Monitor:
             await _cancel(waits)
 
     async def _start(self) -> None:
-        config = self._config
-        senders = [open_sender(output) for output in config.output]
-        store = self._stack.enter_context(Store(config.state, write=True))
-        machine = _recover(store, Settings(config.market, config.max_symbols))
-        self._reader = self._stack.enter_context(Store(config.state))  # the loop's own connection
-        self.sources = [open_feed(s, machine.engine, store.client_id()) for s in config.source]
-        await self._serve(machine)
-        self._assemble(store, machine, senders)
+        config, enter = self._config, self._stack.enter_context
+        senders = open_senders(config.output)
+        store = enter(Store(config.state, write=True))
+        log.info("loading the engine; the very first start compiles it")
+        compile_kernel()
+        driver = recover(store, Settings(config.market, config.max_symbols))
+        reader = enter(Store(config.state))
+        clocks = {name: counts.clock_ns for name, counts in driver.engine.counts().items()}
+        self.sources = [
+            open_feed(table, store.client_id(), clocks.get(table.name, 0))
+            for table in config.source
+        ]
+        desk = await self._serve(driver, reader)
+        self._publisher = publisher = EventPublisher(store, reader, senders, self.metrics)
+        self._writer = writer = enter(closing(publisher.writer))
+        publisher.observers.append(desk.observe_events)
+        self.pipeline = Pipeline(store.journal_folder, driver, publisher, self.metrics)
+        self._stack.callback(lambda: self.pipeline.segment.close())
+        self._closes = CloseQueue(reader, publisher.publish)
+        writer.listeners.append(self._closes.note_stored)
+        self.metrics.watch_queue("closes", self._closes.waiting)
+        self.maintenance = Maintenance(self.pipeline, writer, config.retention, self.metrics)
+        self._stack.callback(self.maintenance.close)
+        self._faults = lambda: self._closes.fault or self.maintenance.fault
         self._stack.push_async_callback(_cancel, self._tasks)
         self._launch()
         log.info("started", desk=self.url, state=str(config.state))
 
-    async def _serve(self, machine: Machine) -> None:
+    async def _serve(self, driver: JournalDriver, reader: Store) -> Desk:
         feeds = {source.name: source.health for source in self.sources}
         simulated = {source.name for source in self._config.source if source.kind == "simulated"}
-        view = LiveView(machine.engine, feeds)
+        view = LiveView(driver.engine, feeds)
         self.metrics = Metrics(view, feeds)
-        self._desk = Desk(view, feeds, simulated=simulated, last_day=self._reader.last_day)
-        past = _recall(self._reader, self.sources)
+        desk = Desk(view, feeds, simulated=simulated, last_day=reader.last_day)
+        past = _recall(reader, self.sources)
         self.metrics.recall(past)
-        self._desk.observe_events(past)
+        desk.observe_events(past)
         listen = self._config.http.listen
-        server = WebServer(listen, self.metrics, self._desk, fault=lambda: self._faults())
+        server = WebServer(listen, self.metrics, desk, fault=lambda: self._faults())
         self.url = (await self._stack.enter_async_context(server)).url
-
-    def _assemble(self, store: Store, machine: Machine, senders: Sequence[Sender]) -> None:
-        config, metrics = self._config, self.metrics
-        named = dict(zip(output_names(config.output), senders, strict=True))
-        places = store.open_outbox({name: s.config.destination() for name, s in named.items()})
-        self._keeper = keeper = self._stack.enter_context(closing(Keeper(store)))
-        self._outboxes = [
-            Outbox(name, sender, places[name], self._reader, metrics, keeper.save_place)
-            for name, sender in named.items()
-        ]
-        self.pipeline = Pipeline(store, machine, keeper, self._outboxes, metrics, self._desk)
-        self._stack.callback(lambda: self.pipeline.segment.close())
-        self._closer = Closer(self._reader, self.pipeline.publish)
-        self.upkeep = Upkeep(store, self.pipeline, keeper, config.retention, metrics)
-        self._stack.callback(self.upkeep.close)
-        keeper.listeners += [outbox.note_stored for outbox in self._outboxes]
-        keeper.listeners.append(self._closer.note_stored)
-        self._faults = lambda: self._closer.fault or self.upkeep.fault
-        metrics.watch_state(config.state)
-        metrics.watch_queue("store", keeper.waiting)
-        metrics.watch_queue("closes", self._closer.waiting)
+        return desk
 
     def _launch(self) -> None:
-        for outbox in self._outboxes:
-            self._spawn(outbox.run())
-        self._spawn(self._keeper.run())
-        self._closing = self._spawn(self._closer.run())
-        self._spawn(self.upkeep.keep_syncing())
-        self._spawn(self.upkeep.keep_checkpointing())
-        self._spawn(Adviser(self.pipeline.machine.engine.counts).run())
-        on_wall_clock = {
-            source.name: source.health
-            for source, config in zip(self.sources, self._config.source, strict=True)
-            if config.clock == "wall"
-        }
-        self._inputs = [
-            self._spawn(self.pipeline.keep_closing()),
-            self._spawn(self.upkeep.keep_tidying()),
-            self._spawn(keep_time(self.pipeline, on_wall_clock)),
-            *(self._spawn(keep_feeding(source, self.pipeline)) for source in self.sources),
-        ]
+        pipeline, maintenance = self.pipeline, self.maintenance
+        for job in self._publisher.jobs(self._config.retention):
+            self._spawn(job)
+        self._closing = self._spawn(self._closes.run())
+        self._spawn(maintenance.keep_syncing())
+        self._spawn(maintenance.keep_checkpointing())
+        self._spawn(Adviser(pipeline.driver.engine.counts).run())
+        inputs = [pipeline.keep_closing(), maintenance.keep_retiring()]
+        for source, table in zip(self.sources, self._config.source, strict=True):
+            if table.clock == "wall":
+                inputs.append(pipeline.keep_time(source.name, source.health))
+            receipts = pipeline.driver.receipts[source.name]
+            inputs.append(keep_feeding(source, pipeline.deliver, receipts))
+        self._inputs = list(map(self._spawn, inputs))
 
     def _spawn(self, job: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         task = asyncio.create_task(job)
@@ -161,35 +150,27 @@ class Monitor:
 
     async def _wind_down(self) -> None:
         await _cancel(self._inputs)
-        self.pipeline.publish(self.pipeline.machine.engine.close_overdue())
-        await self._keeper.flush()
-        await self._wait_while(self._closer.waiting, CLOSES_SECONDS)
+        self.pipeline.publish(self.pipeline.driver.engine.close_overdue())
+        await self._writer.flush()
+        await self._wait_while(self._closes.waiting, CLOSES_SECONDS)
         await _cancel([self._closing])
-        await self._keeper.flush()
-        outboxes = self._outboxes
+        await self._writer.flush()
+        outboxes = self._publisher.outboxes
         await self._wait_while(
             lambda: any(outbox.waiting() and not outbox.failing for outbox in outboxes),
             DELIVERIES_SECONDS,
         )
-        await self.upkeep.checkpoint()
-        await self._keeper.flush()
-        owed = {outbox.name: outbox.waiting() for outbox in outboxes if outbox.waiting()}
-        if owed or self._closer.waiting():
-            log.warning("left for the next start", closes=self._closer.waiting(), events=owed)
+        await self.maintenance.checkpoint()
+        await self._writer.flush()
+        unsent = {outbox.name: outbox.waiting() for outbox in outboxes if outbox.waiting()}
+        if unsent or self._closes.waiting():
+            log.warning("left for the next start", closes=self._closes.waiting(), events=unsent)
         log.info("stopped")
 
     async def _wait_while(self, busy: Callable[[], object], seconds: float) -> None:
         deadline = time.monotonic() + seconds
         while busy() and time.monotonic() < deadline and self._failure is None:
             await asyncio.sleep(0.02)
-
-
-def _recover(store: Store, settings: Settings) -> Machine:
-    from monitor.engine.kernel import compile_kernel
-
-    log.info("loading the engine; the very first start compiles it")
-    compile_kernel()
-    return store.recover(settings)
 
 
 def _recall(store: Store, sources: Sequence[Source]) -> list[Event]:

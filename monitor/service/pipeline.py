@@ -7,53 +7,39 @@ from __future__ import annotations
 
 import asyncio
 import time
-from collections.abc import Sequence
+from pathlib import Path
 from typing import Final
 
 from connectors.errors import OperationalError
-from connectors.source import Delivery
-from monitor.engine.snapshot import DaySnapshot
-from monitor.events import Event
-from monitor.outputs.outbox import Outbox
+from connectors.source import Delivery, FeedHealth
 from monitor.outputs.prometheus import Metrics
-from monitor.service.keeper import MAX_WAITING, Keeper
-from monitor.store import Record, Store, Trades
+from monitor.runtime.driver import JournalDriver
+from monitor.runtime.publisher import EventPublisher
+from monitor.runtime.sources import JournalError
+from monitor.runtime.wall_clock import TICK_NS, SourceClock
+from monitor.runtime.writer import MAX_WAITING
+from monitor.store import Advance, Record, Trades
 from monitor.store.journal import Segment, next_number
-from monitor.store.machine import Machine
-from monitor.store.rows import as_entry
 from monitor.times import SECOND_NS
-from monitor.web import Desk
 
 _CLOSES_AT_ONCE: Final = 16
 _BETWEEN_CLOSES_SECONDS: Final = 0.008  # about what the tests of one day take
 
 
-class JournalError(OperationalError):
-    """Input can no longer be recorded, so the monitor must stop taking it."""
-
-
 class Pipeline:
     def __init__(
-        self,
-        store: Store,
-        machine: Machine,
-        keeper: Keeper,
-        outboxes: Sequence[Outbox],
-        metrics: Metrics,
-        desk: Desk,
+        self, folder: Path, driver: JournalDriver, publisher: EventPublisher, metrics: Metrics
     ) -> None:
-        self.machine = machine
+        self.driver, self.publish = driver, publisher.publish
         self.latest: dict[str, Trades] = {}  # of each source
         self.deliveries = 0
-        self._keeper, self._outboxes, self._metrics, self._desk = keeper, outboxes, metrics, desk
+        self.segment = Segment(folder, next_number(folder), driver.settings)
+        self._folder, self._writer, self._metrics = folder, publisher.writer, metrics
         self._closes_overdue = asyncio.Event()
-        self._folder = store.journal_folder
-        self._sequence = store.last_sequence()
-        self.segment = Segment(self._folder, next_number(self._folder), machine.settings)
 
     async def deliver(self, delivery: Delivery) -> None:
-        if self._keeper.waiting() > MAX_WAITING:
-            await self._keeper.flush()
+        if self._writer.waiting() > MAX_WAITING:
+            await self._writer.flush()
         batch = delivery.batch
         record = Trades(batch, delivery.receipts, time.time_ns())
         self.apply(record)
@@ -67,9 +53,9 @@ class Pipeline:
             self.segment.append(record)
         except OperationalError as error:
             raise JournalError(str(error)) from error
-        if results := self.machine.apply(record):
+        if results := self.driver.apply(record):
             self.publish(results, record)
-        if self.machine.engine.has_overdue:
+        if self.driver.engine.has_overdue:
             self._closes_overdue.set()
 
     async def keep_closing(self) -> None:
@@ -77,7 +63,7 @@ class Pipeline:
 
         This needs no record in the journal: recovery closes the same days, all at once.
         """
-        engine = self.machine.engine
+        engine = self.driver.engine
         engine.ration_closes(_CLOSES_AT_ONCE)
         while True:
             while engine.has_overdue:
@@ -86,18 +72,15 @@ class Pipeline:
             self._closes_overdue.clear()
             await self._closes_overdue.wait()
 
-    def publish(self, results: Sequence[Event | DaySnapshot], cause: Record | None = None) -> None:
-        events = [result for result in results if not isinstance(result, DaySnapshot)]
-        numbered = enumerate(events, self._sequence + 1)
-        entries = [as_entry(sequence, event, cause) for sequence, event in numbered]
-        self._sequence += len(entries)
-        for outbox in self._outboxes if entries else ():
-            outbox.offer(entries)
-        self._keeper.add(entries, (day for day in results if isinstance(day, DaySnapshot)))
-        self._metrics.observe_events(events)
-        self._desk.observe_events(events)
+    async def keep_time(self, source: str, health: FeedHealth) -> None:
+        """Move the clock of a source that follows the wall clock."""
+        clock = SourceClock(health)
+        while True:
+            if time_ns := clock.tick(time.time_ns(), self.latest.get(source)):
+                self.apply(Advance(source, time_ns))
+            await asyncio.sleep(TICK_NS / SECOND_NS)
 
     def start_segment(self) -> None:
         finished = self.segment
-        self.segment = Segment(self._folder, finished.number + 1, self.machine.settings)
+        self.segment = Segment(self._folder, finished.number + 1, self.driver.settings)
         finished.close()

@@ -41,7 +41,7 @@ CREATE TABLE days (
 CREATE INDEX days_by_symbol ON days (symbol, source, date);
 -- Days whose session event is still to be computed.
 CREATE TABLE closing (number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE);
--- An output is owed every event after its `sequence` that passes its filters.
+-- An output is still to be sent every event after its `sequence` that passes its filters.
 CREATE TABLE outbox (output TEXT PRIMARY KEY, destination TEXT NOT NULL, sequence INTEGER NOT NULL);
 PRAGMA user_version = {_VERSION};
 COMMIT;

@@ -42,6 +42,25 @@ def numbered(folder: Path, *kinds: str) -> dict[int, Path]:
     return {int(path.stem): path for path in sorted(paths)}
 
 
+def segments_at(path: Path) -> dict[int, Path]:
+    """The segments of a state folder or its `journal` folder, or the one that `path` names."""
+    if path.is_dir():
+        return numbered(path / "journal", SEGMENT) or numbered(path, SEGMENT)
+    is_segment = path.suffix == f".{SEGMENT}" and path.stem.isdecimal() and path.is_file()
+    return {int(path.stem): path} if is_segment else {}
+
+
+def is_journal(path: Path) -> bool:
+    """Whether `path` is a state folder, its `journal` folder, or one segment."""
+    return bool(segments_at(path))
+
+
+def read_journal(path: Path) -> Iterator[Record]:
+    """Yield the records of the journal at `path` (see `is_journal`), oldest first."""
+    for segment in segments_at(path).values():
+        yield from read_segment(segment)
+
+
 def next_number(folder: Path) -> int:
     return max(numbered(folder, SEGMENT, CHECKPOINT, BASE), default=0) + 1
 

@@ -1,4 +1,4 @@
-"""Questions to the database. Dates are `YYYY-MM-DD`, and ranges include both ends."""
+"""Queries of the database. Dates are `YYYY-MM-DD`, and ranges include both ends."""
 
 from __future__ import annotations
 
@@ -49,7 +49,10 @@ class Reader:
         limit: int | None = None,
         newest_first: bool = False,
     ) -> Iterator[Event]:
-        """In time order. A session's date is its trading date; any other event's is in UTC."""
+        """Yield up to `limit` events that pass every filter given, in time order.
+
+        A session's date is its trading date; any other event's is in UTC.
+        """
         where, values = _where(
             (f"type {_IN_LIST}", json.dumps(list(types)) if types else None),
             (_NAMES_A_SYMBOL, json.dumps(list(symbols)) if symbols else None),
@@ -70,7 +73,7 @@ class Reader:
         first_date: str | None = None,
         last_date: str | None = None,
     ) -> Iterator[tuple[Session, DaySnapshot]]:
-        """Closed days by symbol, then date. A symbol's days may come from several sources."""
+        """Yield the event and snapshot of each day that passes the filters, by symbol and date."""
         where, values = _where(
             ("days.symbol = ?", symbol),
             ("days.source = ?", source),
@@ -96,6 +99,7 @@ class Reader:
         return [_session(text) for (text,) in self._rows(query)]
 
     def last_day(self, source: str, symbol: str) -> DaySnapshot | None:
+        """The latest stored day of this source and symbol, if any."""
         query = "SELECT number, max(date) FROM days WHERE symbol = ? AND source = ?"
         number = self._value(query, symbol, source)
         return None if number is None else self.snapshot(number)
@@ -112,6 +116,7 @@ class Reader:
         return int(self._value("SELECT count(*) FROM closing WHERE number > ?", after))
 
     def entries(self, after: int, last: int) -> list[Entry]:
+        """The live events with a sequence above `after` and up to `last`."""
         rows = self._rows(
             "SELECT sequence, json, raised_ns, due_ns FROM events "
             "WHERE sequence > ? AND sequence <= ? AND raised_ns IS NOT NULL ORDER BY sequence",
@@ -121,7 +126,7 @@ class Reader:
         return [Entry(sequence, decode_event(text), *times) for sequence, text, *times in rows]
 
     def sequence_of(self, event_id: str) -> int:
-        """0 unless it is a stored live event."""
+        """The sequence of the live event with this id, or 0."""
         query = "SELECT max(sequence) FROM events WHERE id = ? AND raised_ns IS NOT NULL"
         return self._value(query, event_id) or 0
 

@@ -13,26 +13,32 @@ from monitor.engine.settings import DEFAULT_MAX_SYMBOLS, Market
 
 
 class Settings(msgspec.Struct, frozen=True, array_like=True, tag=0):
-    """In force from here on. Each segment opens with one."""
+    """The engine's settings from here on. Each segment opens with one."""
 
     markets: tuple[Market, ...] = (Market(),)
     max_symbols: int = DEFAULT_MAX_SYMBOLS
 
 
 class Advance(msgspec.Struct, frozen=True, array_like=True, tag=1):
+    """The source's clock moves to `time_ns` without a trade."""
+
     source: str
     time_ns: int
 
 
 class Retire(msgspec.Struct, frozen=True, array_like=True, tag=2):
+    """The engine forgets this symbol."""
+
     source: str
     symbol: str
 
 
 @dataclass(slots=True)
 class Trades:
+    """One delivery from a source."""
+
     batch: TradeBatch
-    receipts: tuple[int, ...]
+    receipts: tuple[int, ...]  # by which the source recognises these messages if they come again
     written_ns: int  # the wall clock, whichever clock the source follows
 
 
@@ -44,8 +50,7 @@ class _PackedTrades(msgspec.Struct, array_like=True, tag=3, gc=False):
     received_ns: int
     bar_ns: int
     bar_stamp_lead_ns: int
-    # Little-endian, in the order of `_DTYPES`. Decoded as bytearray: the kernel is compiled for
-    # writable arrays.
+    # Little-endian, in the order of `_DTYPES`.
     columns: tuple[bytearray | None, ...]
 
 

@@ -1,4 +1,4 @@
-"""How much is kept: the `[retention]` table of the config, and the pruning of the journal."""
+"""How much is kept, and the pruning of the journal."""
 
 from __future__ import annotations
 
@@ -18,6 +18,8 @@ _STRETCHES: Final = 8  # the journal is retired an eighth at a time
 
 
 class RetentionConfig(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The `[retention]` table of the config."""
+
     journal_days: float = 7.0
     journal_megabytes: float = 4000.0  # whichever of the two limits comes first
     days: int = 400  # closed sessions for each symbol; the long-span tests need 200 or more

@@ -3,29 +3,15 @@
 from __future__ import annotations
 
 import sqlite3
-import time
 
 from monitor.engine.snapshot import DaySnapshot
-from monitor.events import Event, Jump, MarketMove, Session, encode_event, event_time
+from monitor.events import Event, MarketMove, Session, encode_event, event_time
 from monitor.store.database import pack_day
 from monitor.store.reader import Entry
-from monitor.store.records import Advance, Record, Trades
-from monitor.times import parse_time
-
-
-def as_entry(sequence: int, event: Event, cause: Record | None = None) -> Entry:
-    """Stamp an event with when it was raised and when it was due."""
-    raised_ns = due_ns = cause.written_ns if isinstance(cause, Trades) else time.time_ns()
-    wall_clock = isinstance(cause, Advance) or (
-        isinstance(cause, Trades) and cause.batch.received_ns != 0
-    )
-    if wall_clock and isinstance(event, Jump | MarketMove):
-        due_ns = min(due_ns, parse_time(event.detected))
-    return Entry(sequence, event, raised_ns, due_ns)
 
 
 def insert_live(database: sqlite3.Connection, item: Entry | DaySnapshot) -> None:
-    """Live results replace a replay's: the morning may have warmed the day that now closes."""
+    """Live results replace a replay's: a replay of the morning may have stored this day."""
     event_id = item.id if isinstance(item, DaySnapshot) else item.event.id
     query = "SELECT 1 FROM events WHERE id = ? AND raised_ns IS NULL"
     if database.execute(query, (event_id,)).fetchall():

@@ -14,20 +14,19 @@ from connectors.errors import InputError
 from monitor.engine.settings import DEFAULT_MAX_SYMBOLS, Market
 from monitor.engine.snapshot import DaySnapshot
 from monitor.events import Event
-from monitor.store.checkpoints import write_checkpoint
+from monitor.store.checkpoints import Checkpoint, write_checkpoint
 from monitor.store.database import FILE_NAME
 from monitor.store.disk import explained, lock_folder, write_atomically
-from monitor.store.journal import BASE, file_path, next_number, read_segment
-from monitor.store.machine import Machine
-from monitor.store.playback import latest_state
+from monitor.store.journal import BASE, file_path, next_number
 from monitor.store.reader import Entry, Reader
 from monitor.store.records import Settings
 from monitor.store.retention import RetentionConfig, prune_journal
-from monitor.store.rows import as_entry, forget, insert_day, insert_event, insert_live
+from monitor.store.rows import forget, insert_day, insert_event, insert_live
 from monitor.times import HOUR_NS
 
 if TYPE_CHECKING:
     from monitor.engine import Engine
+    from monitor.runtime.driver import JournalDriver
 
 _SURPLUS = """
 SELECT sequence FROM events WHERE sequence <= :last AND type != 'session'
@@ -46,7 +45,7 @@ class Store(Reader):
     def __init__(self, folder: Path | str, *, write: bool = False) -> None:
         folder = Path(folder)
         self.journal_folder = folder / "journal"
-        self._machine: Machine | None = None
+        self._driver: JournalDriver | None = None
         if not write and not (folder / FILE_NAME).is_file():
             raise InputError(
                 f"{folder} is not a state folder: `jumpmon run` or `jumpmon replay --state` "
@@ -80,7 +79,7 @@ class Store(Reader):
         return path.read_text().strip()
 
     def add(self, results: Iterable[Event | DaySnapshot]) -> None:
-        """Keep a replay's events and days, once for each id. No output will be sent them.
+        """Keep a replay's `results`, once for each id. No output will be sent them.
 
         A day with more trades than the one stored takes its place.
         """
@@ -97,38 +96,31 @@ class Store(Reader):
     def load_engine(
         self, markets: Sequence[Market], *, max_symbols: int = DEFAULT_MAX_SYMBOLS
     ) -> Engine:
-        """The engine as the last run or replay left it; a new one in a new folder."""
-        self._machine = self.recover(Settings(tuple(markets), max_symbols))
-        return self._machine.engine
+        """The engine as the last run left it, now under `markets`; a new one in a new folder."""
+        self._driver = self.recover(Settings(tuple(markets), max_symbols))
+        return self._driver.engine
 
     def save_engine(self) -> None:
-        """Keep the state of the engine that `load_engine` gave. Add its events first."""
-        assert self._machine is not None, "load_engine comes first"
+        """Keep the state of the engine that `load_engine` gave. `add` its events first."""
+        assert self._driver is not None, "load_engine comes first"
+        self.save_base(self._driver.checkpoint())
+
+    def recover(self, settings: Settings) -> JournalDriver:
+        """Bring the engine up to the journal's end, and return its driver, under `settings`."""
+        from monitor.runtime.recovery import recover  # which imports this module
+
+        return recover(self, settings)
+
+    def save_base(self, checkpoint: Checkpoint) -> None:
+        """Keep `checkpoint` as the state from which the next run starts."""
         path = file_path(self.journal_folder, next_number(self.journal_folder), BASE)
-        write_checkpoint(path, self._machine.checkpoint())
+        write_checkpoint(path, checkpoint)
         with explained(self.journal_folder):
             keep_all = RetentionConfig(journal_days=1e9, journal_megabytes=1e12)
             prune_journal(self.journal_folder, keep_all)
 
-    def recover(self, settings: Settings) -> Machine:
-        """Apply the journal since the last checkpoint, storing what a crash kept from here."""
-        with explained(self.journal_folder):
-            machine, segments = latest_state(self.journal_folder, settings)
-        for segment in segments:
-            with self._transaction() as database:
-                sequence = self.last_sequence()
-                for record in read_segment(segment):
-                    for result in machine.apply(record):
-                        sequence += 1
-                        if isinstance(result, DaySnapshot):
-                            insert_live(database, result)
-                        else:
-                            insert_live(database, as_entry(sequence, result, record))
-        machine.apply(settings)
-        return machine
-
     def commit(self, items: Iterable[Entry | DaySnapshot], places: Mapping[str, int]) -> None:
-        """Keep live events and days, and how far each output has come."""
+        """Keep live `items`, and `places`: by output, the last sequence that it has been sent."""
         with self._transaction() as database:
             for item in items:
                 insert_live(database, item)
@@ -138,24 +130,26 @@ class Store(Reader):
             )
 
     def open_outbox(self, destinations: Mapping[str, str]) -> dict[str, int]:
-        """Each output's place. It survives a new name or a new destination; a new output starts
-        at the present, and one no longer configured is forgotten."""
+        """Given each output's destination by name, return the last sequence that each was sent.
+
+        That survives a new name or a new destination. A new output starts at the present.
+        """
         old = {row[:2]: row[2] for row in self._rows("SELECT * FROM outbox")}
-        places: dict[str, int] = {}
+        positions: dict[str, int] = {}
         for same in (slice(0, 2), slice(1, 2), slice(0, 1)):  # both, the destination, the name
             for key in destinations.items():
                 match = next((known for known in old if known[same] == key[same]), None)
-                if match and key[0] not in places:
-                    places[key[0]] = old.pop(match)
-        places = dict.fromkeys(destinations, self.last_sequence()) | places
+                if match and key[0] not in positions:
+                    positions[key[0]] = old.pop(match)
+        positions = dict.fromkeys(destinations, self.last_sequence()) | positions
         with self._transaction() as database:
             database.execute("DELETE FROM outbox")
-            rows = [(name, destinations[name], place) for name, place in places.items()]
+            rows = [(name, destinations[name], position) for name, position in positions.items()]
             database.executemany("INSERT INTO outbox VALUES (?, ?, ?)", rows)
-        return places
+        return positions
 
     def prune(self, retention: RetentionConfig) -> int:
-        """Drop the days and events past their limits. Returns how many an output was still owed:
+        """Drop the days and events past their limits. Returns how many were never delivered:
         those get an hour's grace, so that only an output that is down can miss any."""
         newest, grace_ns = self.last_sequence(), time.time_ns() - HOUR_NS
         sent = self._value("SELECT coalesce(min(sequence), ?) FROM outbox", newest)

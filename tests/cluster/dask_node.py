@@ -19,7 +19,7 @@ def refuse_other_hosts(event, arguments):
 
 
 def hang_in_a_task(marker):
-    from monitor.cluster import task
+    from monitor.cluster.backfill import task
 
     def engine(*_, **__):
         marker.touch()

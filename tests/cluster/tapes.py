@@ -7,7 +7,7 @@ from functools import cache
 import msgspec
 
 from connectors.files import read_trades
-from monitor.engine import Engine, Market
+from monitor.engine import DaySnapshot, Engine, Market
 from monitor.events import Jump, MarketMove, Retraction, decode_event
 from monitor.replay import play_events
 from monitor.simulate import STOCKS, Faults, Planting, hard_tape
@@ -74,3 +74,7 @@ def unfolded(events):
 
 def moves(events):
     return [event for event in events if isinstance(event, MarketMove)]
+
+
+def events_among(results):
+    return [result for result in results if not isinstance(result, DaySnapshot)]

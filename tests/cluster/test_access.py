@@ -5,7 +5,7 @@ import pytest
 from connectors.errors import InputError, OperationalError
 from connectors.kafka import Kafka
 from monitor.cluster import extras
-from monitor.cluster.topics import open_topics
+from monitor.cluster.kafka.topics import open_topics
 from tests.cluster.kafka import tansu
 
 SECRET = "hunter2-secret"

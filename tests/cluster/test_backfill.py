@@ -8,9 +8,10 @@ from pathlib import Path
 import pytest
 
 from connectors.errors import InputError, OperationalError
-from monitor.cluster import backfill, extras, plan, pools
-from monitor.cluster.backfill import Spread, run_backfill
-from monitor.cluster.task import run_task
+from monitor.cluster import extras
+from monitor.cluster.backfill import command, pools, splitting
+from monitor.cluster.backfill.command import BackfillOptions, run_backfill
+from monitor.cluster.backfill.task import run_task
 from monitor.replay.command import run_replay
 from monitor.replay.request import Request
 from monitor.store import Store
@@ -47,7 +48,7 @@ class InlinePool:
 @pytest.fixture
 def pool(monkeypatch):
     pool = InlinePool()
-    monkeypatch.setattr(backfill, "LocalPool", lambda _: pool)
+    monkeypatch.setattr(command, "LocalPool", lambda _: pool)
     return pool
 
 
@@ -72,7 +73,7 @@ def test_local_workers_with_one_killed(tape, expected, tmp_path, monkeypatch, ca
         return outcome(self, future)
 
     monkeypatch.setattr(pools.LocalPool, "outcome", kill_one_then)
-    run_backfill(request(tape, tmp_path), Spread(workers=2))
+    run_backfill(request(tape, tmp_path), BackfillOptions(workers=2))
     assert "a worker process died" in "".join(capsys.readouterr())
     assert_same(tmp_path / "out.jsonl", expected)
     assert killed[0] not in multiprocessing.active_children()
@@ -96,7 +97,7 @@ def test_dask_with_one_worker_killed_in_a_task(tape, expected, tmp_path, start):
 
 
 def test_an_interrupted_backfill_resumes(tape, expected, tmp_path, pool, monkeypatch, capsys):
-    spread, pool.limit = Spread(resume=tmp_path / "work"), 9
+    spread, pool.limit = BackfillOptions(resume=tmp_path / "work"), 9
     with pytest.raises(KeyboardInterrupt):
         run_backfill(request(tape, tmp_path), spread)
     assert not (tmp_path / "out.jsonl").exists()
@@ -107,7 +108,7 @@ def test_an_interrupted_backfill_resumes(tape, expected, tmp_path, pool, monkeyp
         run_backfill(request(tape, tmp_path, interval="30s"), spread)
 
     pool.limit = None
-    monkeypatch.setattr(backfill, "Planner", None)  # nothing is read again
+    monkeypatch.setattr(command, "TaskWriter", None)  # nothing is read again
     run_backfill(request(tape, tmp_path), spread)
     assert f"{pool.tasks} tasks in 7 chains; resuming after 9" in capsys.readouterr().err
     assert_same(tmp_path / "out.jsonl", expected)
@@ -115,11 +116,11 @@ def test_an_interrupted_backfill_resumes(tape, expected, tmp_path, pool, monkeyp
 
 
 def test_shared_chains_small_tasks_and_unsorted_input(expected, tmp_path, pool, monkeypatch):
-    monkeypatch.setattr(plan, "MAX_CHAINS", 2)
-    monkeypatch.setattr(plan, "_MAX_TASK_BYTES", 100_000)
+    monkeypatch.setattr(splitting, "MAX_CHAINS", 2)
+    monkeypatch.setattr(splitting, "_MAX_TASK_BYTES", 100_000)
     monkeypatch.setattr("connectors.files.tape.BLOCK_BYTES", 100_000)
     path = write_tape(tmp_path / "shuffled.csv", batches()[20:] + batches()[:20])
-    run_backfill(request(path, tmp_path), Spread(workers=1))
+    run_backfill(request(path, tmp_path), BackfillOptions(workers=1))
     assert pool.tasks > 6
     assert_same(tmp_path / "out.jsonl", expected)
 
@@ -139,7 +140,9 @@ def test_state_totals_and_report_are_a_single_replays(tmp_path, pool, capsys):
 
     page = tmp_path / "report.html"
     single = replay_both_days("single", run_replay)
-    spread = replay_both_days("spread", lambda x: run_backfill(x, Spread(workers=2)), report=page)
+    spread = replay_both_days(
+        "spread", lambda x: run_backfill(x, BackfillOptions(workers=2)), report=page
+    )
     assert spread == single and len(single[1]) == 14
     assert "ONETICK" in page.read_text()
 
@@ -148,7 +151,11 @@ def test_state_totals_and_report_are_a_single_replays(tmp_path, pool, capsys):
 def test_resuming_costs_the_state_folder_nothing_it_has_learnt(tmp_path, pool, folder_moves_on):
     stored = write_tape(tmp_path / "stored.csv", batches()[:4])
     overlapping = write_tape(tmp_path / "overlapping.csv", batches()[3:6])
-    spread, single, resumed = Spread(resume=tmp_path / "work"), tmp_path / "a", tmp_path / "b"
+    spread, single, resumed = (
+        BackfillOptions(resume=tmp_path / "work"),
+        tmp_path / "a",
+        tmp_path / "b",
+    )
     if not folder_moves_on:
         run_replay(request(stored, tmp_path, state=resumed))
     pool.limit = 2
@@ -172,13 +179,13 @@ def test_resuming_costs_the_state_folder_nothing_it_has_learnt(tmp_path, pool, f
 @pytest.mark.parametrize(
     ("flags", "spread", "message"),
     [
-        ({}, Spread(workers=0), "from 1 to"),
-        ({}, Spread(workers=2, cluster="127.0.0.1:1"), "not both"),
-        ({}, Spread(cluster="http://127.0.0.1"), "an address like"),
-        ({"files": [Path("-")]}, Spread(resume=Path("work")), "standard input"),
-        ({"state": Path("work")}, Spread(resume=Path("work")), "apart from --state"),
-        ({"speed": 10}, Spread(workers=2), "--speed needs a single engine"),
-        ({"layout": "journal"}, Spread(workers=2), "journal needs a single engine"),
+        ({}, BackfillOptions(workers=0), "from 1 to"),
+        ({}, BackfillOptions(workers=2, cluster="127.0.0.1:1"), "not both"),
+        ({}, BackfillOptions(cluster="http://127.0.0.1"), "an address like"),
+        ({"files": [Path("-")]}, BackfillOptions(resume=Path("work")), "standard input"),
+        ({"state": Path("work")}, BackfillOptions(resume=Path("work")), "apart from --state"),
+        ({"speed": 10}, BackfillOptions(workers=2), "--speed needs a single engine"),
+        ({"layout": "journal"}, BackfillOptions(workers=2), "journal needs a single engine"),
     ],
 )
 def test_bad_flags(tape, tmp_path, flags, spread, message, monkeypatch):
@@ -189,16 +196,16 @@ def test_bad_flags(tape, tmp_path, flags, spread, message, monkeypatch):
 
 def test_a_folder_with_other_files_is_left_alone(tape, tmp_path, pool):
     with pytest.raises(InputError, match="a folder of its own"):
-        run_backfill(request(tape, tmp_path), Spread(resume=tape.parent))
+        run_backfill(request(tape, tmp_path), BackfillOptions(resume=tape.parent))
 
 
 def test_no_scheduler(tape, tmp_path, monkeypatch):
     monkeypatch.setattr(pools, "_CONNECT_SECONDS", 0.2)
     with pytest.raises(OperationalError, match="cannot be reached"):
-        run_backfill(request(tape, tmp_path), Spread(cluster=f"127.0.0.1:{free_port()}"))
+        run_backfill(request(tape, tmp_path), BackfillOptions(cluster=f"127.0.0.1:{free_port()}"))
 
 
 def test_a_missing_extra_is_named(tape, tmp_path, monkeypatch):
     monkeypatch.setattr(extras, "find_spec", lambda _: None)
     with pytest.raises(InputError, match=r"pip install '.\[dask\]' in a clone of jumpmon"):
-        run_backfill(request(tape, tmp_path), Spread(cluster="127.0.0.1:1"))
+        run_backfill(request(tape, tmp_path), BackfillOptions(cluster="127.0.0.1:1"))

@@ -16,18 +16,26 @@ from connectors.files import ReadOptions, read_trades
 from connectors.kafka import Publisher
 from connectors.source import Delivery
 from connectors.sources import SourceConfig
-from monitor.cluster.forward import Forwarder, forward_files, forward_sources
-from monitor.cluster.steps import Finish, apply_step, decode_steps
-from monitor.cluster.topics import FILES_KEY, LIVE_KEY, open_topics
+from monitor.cluster.kafka.forward import Forwarder, forward_files, forward_sources
+from monitor.cluster.kafka.topics import FILES_KEY, LIVE_KEY, open_topics
+from monitor.cluster.messages import decode_steps
 from monitor.config import Config
 from monitor.engine import DaySnapshot, Engine
 from monitor.events import Jump, MarketMove, decode_event, encode_event
 from monitor.outputs.config import OutputConfig
 from monitor.replay import with_sessions
-from monitor.replay.loop import events_among
+from monitor.runtime.driver import Finish, apply_step
 from monitor.store import Advance
 from tests.cluster.kafka import Tail
-from tests.cluster.tapes import XNYS, batches, moves, per_symbol, read_events, unfolded
+from tests.cluster.tapes import (
+    XNYS,
+    batches,
+    events_among,
+    moves,
+    per_symbol,
+    read_events,
+    unfolded,
+)
 from tests.support.processes import JUMPMON, wait_for
 
 PARTITIONS = 4
@@ -176,7 +184,7 @@ async def test_a_delivery_waits_for_kafka(kafka, topics):
 async def test_the_desk_folds_and_sends_once_over_a_restart(
     topics, expected, tmp_path, monkeypatch, place_saved
 ):
-    from monitor.cluster.desk import run_desk
+    from monitor.cluster.kafka.consumer import run_desk
 
     path, publisher = tmp_path / "events.jsonl", Publisher(topics.kafka, topics.events)
     config = Config(
@@ -196,7 +204,9 @@ async def test_the_desk_folds_and_sends_once_over_a_restart(
         return lambda: path.read_bytes().count(marker) >= count
 
     def stop_the_clock_at(time_ns):  # or a busy machine would end a market-wide move early
-        monkeypatch.setattr("monitor.cluster.desk.time", SimpleNamespace(time_ns=lambda: time_ns))
+        monkeypatch.setattr(
+            "monitor.cluster.kafka.consumer.time", SimpleNamespace(time_ns=lambda: time_ns)
+        )
 
     stop_the_clock_at(started_ns := time.time_ns())
     send(raw[:cut])  # stops inside a market-wide move

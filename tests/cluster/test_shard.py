@@ -3,9 +3,9 @@
 import msgspec
 import pytest
 
-from monitor.cluster import shard
-from monitor.cluster.crowds import Crowds
-from monitor.cluster.shard import Shard
+from monitor.cluster.kafka import shard
+from monitor.cluster.kafka.market_moves import MarketMoves
+from monitor.cluster.kafka.shard import Shard
 from monitor.engine import DaySnapshot
 from monitor.engine.alerts.grouping import MarketStage
 from monitor.events import Jump, MarketMove
@@ -75,18 +75,18 @@ def test_a_damaged_symbol_costs_only_itself(capsys):
     assert "missing or damaged" in "".join(capsys.readouterr())
 
 
-def through_crowds(events):
-    crowds, out = Crowds([XNYS], [], 0), []
+def through_stages(events):
+    stages, out = MarketMoves([XNYS], [], 0), []
     for event in events:
-        out += crowds.admit(event, 7, 0)
-        crowds = Crowds([XNYS], crowds.export(), 0)
-    return out + crowds.advance(MINUTE_NS)
+        out += stages.admit(event, 7, 0)
+        stages = MarketMoves([XNYS], stages.export(), 0)
+    return out + stages.advance(MINUTE_NS)
 
 
 def test_partitions_days_apart_make_the_same_market_moves(expected):
     raw = [event for event in unfolded(expected) if not isinstance(event, MarketMove)]
-    assert per_symbol(through_crowds(raw)) == per_symbol(expected)
-    one_symbol_at_a_time = through_crowds(sorted(raw, key=lambda event: event.symbol))
+    assert per_symbol(through_stages(raw)) == per_symbol(expected)
+    one_symbol_at_a_time = through_stages(sorted(raw, key=lambda event: event.symbol))
     found = sorted((x.id, x.symbols) for x in moves(one_symbol_at_a_time))
     assert found == sorted((x.id, x.symbols) for x in moves(expected))
 
@@ -94,7 +94,7 @@ def test_partitions_days_apart_make_the_same_market_moves(expected):
 @pytest.mark.parametrize("pace", [0, 1])  # of the wall clock: a backlog, and live
 def test_latecomers_fold_as_in_one_stage(expected, pace):
     model = next(x for x in unfolded(expected) if isinstance(x, Jump) and x.severity != "notice")
-    stage, crowds, wanted, found = MarketStage(), Crowds([], [], 0), [], []
+    stage, stages, wanted, found = MarketStage(), MarketMoves([], [], 0), [], []
     for second in [*range(9), 40, 55, 90, 130, 185, 400]:
         name, time_ns = f"S{second}", parse_time(model.detected) + second * SECOND_NS
         jump = msgspec.structs.replace(
@@ -102,8 +102,8 @@ def test_latecomers_fold_as_in_one_stage(expected, pace):
         )
         wanted += [*stage.advance(time_ns), stage.admit(jump, 100)]
         wall_ns = pace * second * SECOND_NS
-        found += [*crowds.advance(wall_ns), *crowds.admit(jump, 100, wall_ns)]
-    found += crowds.advance(9 * MINUTE_NS)
+        found += [*stages.advance(wall_ns), *stages.admit(jump, 100, wall_ns)]
+    found += stages.advance(9 * MINUTE_NS)
     paged = [x.id for x in found if isinstance(x, Jump) and not x.folded]
     assert paged == ["S0", "S1", "S2", "S400"]
     assert sorted(found, key=lambda x: x.id) == sorted(wanted, key=lambda x: x.id)
@@ -112,4 +112,4 @@ def test_latecomers_fold_as_in_one_stage(expected, pace):
 def test_sources_are_not_folded_together(expected):
     jumps = [event for event in unfolded(expected) if isinstance(event, Jump)]
     apart = [msgspec.structs.replace(jump, source=jump.symbol) for jump in jumps]
-    assert through_crowds(apart) == apart
+    assert through_stages(apart) == apart

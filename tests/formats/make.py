@@ -39,7 +39,7 @@ async def record(folder):
     with suppress(Crash):
         async with Monitor(make_config(folder, market=MARKETS)) as monitor:
             await feed(monitor, [tape.take(slice(-400))], source="mqtt")
-            await monitor.upkeep.checkpoint()
+            await monitor.maintenance.checkpoint()
             await feed(monitor, [tape.take(slice(-400, None))], source="mqtt")
             lines = folder / "events.jsonl"
             await until(
@@ -47,7 +47,7 @@ async def record(folder):
             )
             await asyncio.sleep(1)
             raise Crash
-    return monitor.pipeline.machine.engine
+    return monitor.pipeline.driver.engine
 
 
 def main(target):

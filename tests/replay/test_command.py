@@ -21,11 +21,11 @@ from connectors.files import read_trades, tape
 from monitor.engine import Engine, Market
 from monitor.engine.calendars import load_calendar
 from monitor.events import encode_event
-from monitor.replay import desk, play_events, progress
+from monitor.replay import page_server, play_events, progress
 from monitor.replay.command import run_replay
-from monitor.replay.loop import play
 from monitor.replay.pacing import Pacer
 from monitor.replay.request import Request
+from monitor.runtime.driver import play
 from monitor.store import Store
 from tests.connectors.files.rows import ns, write
 from tests.support.needs import shared_file
@@ -267,7 +267,7 @@ def test_pacing_follows_the_trades_and_skips_closed_hours():
 
 def test_a_paced_replay_serves_its_metrics_and_changes_no_event(replay, monkeypatch):
     address = f"127.0.0.1:{free_port()}"
-    monkeypatch.setattr(desk, "LINGER_SECONDS", 1.5)
+    monkeypatch.setattr(page_server, "LINGER_SECONDS", 1.5)
 
     def all_counted():
         with urllib.request.urlopen(f"http://{address}/metrics", timeout=30) as page:
@@ -283,7 +283,7 @@ def test_a_paced_replay_serves_its_metrics_and_changes_no_event(replay, monkeypa
 def test_a_plain_replay_does_not_load_pandas(tmp_path):
     text = "time,price\n3/14/2025 10:00:00 AM,1\njunk\n"
     code = (
-        "import sys; from monitor.replay.command import *; "
+        "import sys; from pathlib import Path; from monitor.replay.command import *; "
         "run_replay(Request(files=[Path(sys.argv[1])], timezone='Europe/Paris')); "
         "sys.exit('pandas' in sys.modules)"
     )

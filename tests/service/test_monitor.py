@@ -15,11 +15,10 @@ from connectors.source import Delivery
 from connectors.sources import SourceConfig
 from monitor.config import HttpConfig
 from monitor.engine import Engine, Market
-from monitor.service import close_worker
+from monitor.runtime.driver import JournalDriver
 from monitor.service.advice import Adviser
 from monitor.service.monitor import Monitor
 from monitor.store import Advance, JournalReplay, RetentionConfig, Store, Trades, read_journal
-from monitor.store.machine import Machine
 from monitor.times import DAY_NS
 from tests.service.harness import (
     IdleSource,
@@ -115,7 +114,7 @@ async def test_the_journal_stays_bounded_and_what_is_left_replays(tmp_path):
     async with Monitor(config) as monitor:
         for start in range(0, len(tape()), 25):
             await feed(monitor, tape()[start : start + 25])
-            await monitor.upkeep.checkpoint()
+            await monitor.maintenance.checkpoint()
         await settle(monitor)
     assert sum(path.stat().st_size for path in (config.state / "journal").iterdir()) <= 1.5e6
     kept = sum(isinstance(record, Trades) for record in read_journal(config.state))
@@ -231,7 +230,7 @@ async def test_no_checkpoint_passes_events_that_could_not_be_stored(tmp_path, mo
         patch.setattr(Store, "commit", full)
         async with Monitor(config) as monitor:
             await feed(monitor, tape()[:2])
-            await monitor.upkeep.checkpoint()
+            await monitor.maintenance.checkpoint()
     assert not list(config.state.glob("journal/*.checkpoint"))
     await run(config, [])
     assert written(tmp_path) == in_order(expected(tape()[:2])) != []
@@ -240,16 +239,16 @@ async def test_no_checkpoint_passes_events_that_could_not_be_stored(tmp_path, mo
 @pytest.fixture(params=["thread", "fork"])
 def either_writer(request, monkeypatch):
     if request.param == "fork":
-        monkeypatch.setattr("monitor.service.upkeep.FORK_SYMBOLS", 0)
+        monkeypatch.setattr("monitor.service.maintenance.FORK_SYMBOLS", 0)
 
 
 async def test_a_checkpoint_holds_its_moment_while_trades_go_on(tmp_path, either_writer):
     config, batches = make_config(tmp_path), tape(1)
     async with Monitor(config) as monitor:
         await feed(monitor, batches[:50])
-        state = monitor.pipeline.machine.engine.export_state()
-        await asyncio.gather(monitor.upkeep.checkpoint(), feed(monitor, batches[50:]))
-        saved = Machine.restore(config.state / "journal" / "0000000002.checkpoint")
+        state = monitor.pipeline.driver.engine.export_state()
+        await asyncio.gather(monitor.maintenance.checkpoint(), feed(monitor, batches[50:]))
+        saved = JournalDriver.restore(config.state / "journal" / "0000000002.checkpoint")
     assert saved.engine.export_state() == state
 
 
@@ -258,28 +257,19 @@ async def test_a_failed_checkpoint_shows_in_the_health_and_stops_nothing(tmp_pat
     async with Monitor(config) as monitor:
         await feed(monitor, tape()[:5])
         (config.state / "journal" / "0000000002.draft").symlink_to(tmp_path / "no" / "folder")
-        await monitor.upkeep.checkpoint()
+        await monitor.maintenance.checkpoint()
         status, text = await asyncio.to_thread(get, f"{monitor.url}/healthz")
         assert status == 503 and "checkpoint failed" in text and "No such file" in text
-        await monitor.upkeep.checkpoint()
+        await monitor.maintenance.checkpoint()
         assert (await asyncio.to_thread(get, f"{monitor.url}/healthz"))[0] == 200
 
 
 async def test_a_killed_worker_is_replaced_and_no_day_is_lost(tmp_path):
     async with Monitor(make_config(tmp_path)) as monitor:
         await feed(monitor, tape(2))
-        (await until(lambda: monitor._closer._worker, "the worker")).kill()
+        (await until(lambda: monitor._closes._worker, "the worker")).kill()
         await settle(monitor)
     assert written(tmp_path) == in_order(expected(tape(2)))
-
-
-def test_a_fault_in_the_tests_still_gives_a_session_event(monkeypatch):
-    engine = Engine()
-    engine.process(tape()[0])
-    monkeypatch.setattr("monitor.verdicts.close_day", lambda day: 1 / 0)
-    day = engine.finish()[0]
-    line = close_worker.report(day).decode()
-    assert day.id in line and line.count("undecided") == line.count("ZeroDivisionError") == 3
 
 
 async def test_idle_symbols_are_forgotten_for_good(tmp_path):
@@ -289,7 +279,7 @@ async def test_idle_symbols_are_forgotten_for_good(tmp_path):
     with pytest.raises(Crash):
         async with Monitor(config) as monitor:
             await feed(monitor, [tape()[0], *later])
-            await monitor.upkeep.retire_idle_symbols()
+            await monitor.maintenance.retire_idle_symbols()
             raise Crash
     with Store(config.state, write=True) as store:
         assert store.load_engine(config.market).symbols() == [("mqtt", "AAA")]
@@ -312,10 +302,10 @@ async def test_a_large_close_is_spread_out_and_survives_a_crash(tmp_path):
         async with Monitor(config) as monitor:
             await asyncio.sleep(0)
             await monitor.pipeline.deliver(Delivery(batch))
-            assert monitor.pipeline.machine.engine.has_overdue
-            await monitor.upkeep.checkpoint()
+            assert monitor.pipeline.driver.engine.has_overdue
+            await monitor.maintenance.checkpoint()
             raise Crash
     async with Monitor(config) as monitor:
-        await until(lambda: not monitor.pipeline.machine.engine.has_overdue, "the closes")
+        await until(lambda: not monitor.pipeline.driver.engine.has_overdue, "the closes")
         await settle(monitor)
     assert in_order(read_lines(tmp_path / "events.jsonl")) == in_order(expected([batch]))

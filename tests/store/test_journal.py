@@ -13,6 +13,7 @@ from structlog.testing import capture_logs
 from connectors.batch import TradeBatch
 from connectors.errors import InputError, OperationalError
 from monitor.engine import Market
+from monitor.runtime.driver import JournalDriver
 from monitor.store import (
     Advance,
     JournalReplay,
@@ -26,7 +27,6 @@ from monitor.store import (
 )
 from monitor.store.checkpoints import DamagedCheckpointError, write_checkpoint
 from monitor.store.journal import Segment, file_path, read_segment
-from monitor.store.machine import Machine
 from monitor.store.records import decode_record, encode_record
 from monitor.store.retention import prune_journal
 from tests.service.harness import as_dicts, expected, tape
@@ -47,17 +47,17 @@ def write_segment(folder, records, number=1, settings=SETTINGS):
 
 def write_journal(state, kinds):
     """The tape in equal segments, each after the first preceded by a checkpoint of that kind."""
-    folder, machine, batches = state / "journal", Machine(Settings()), tape(2)
+    folder, driver, batches = state / "journal", JournalDriver(Settings()), tape(2)
     folder.mkdir(parents=True)
     share = -(-len(batches) // (len(kinds) + 1))
     for number, kind in enumerate([None, *kinds], 1):
         if kind:
-            write_checkpoint(file_path(folder, number, kind), machine.checkpoint())
+            write_checkpoint(file_path(folder, number, kind), driver.checkpoint())
         records = [Trades(b, (number,), 1) for b in batches[(number - 1) * share : number * share]]
         write_segment(folder, records, number, Settings())
         for record in records:
-            machine.apply(record)
-    return machine
+            driver.apply(record)
+    return driver
 
 
 def names(state):
@@ -132,9 +132,9 @@ def test_recovery_passes_over_damaged_checkpoints(tmp_path, damaged):
     for number in damaged:
         spoil(file_path(tmp_path / "journal", number, "checkpoint"))
     with Store(tmp_path, write=True) as store, capture_logs() as logs:
-        machine = store.recover(Settings())
-    assert machine.engine.export_state() == unbroken.engine.export_state()
-    assert machine.receipts == unbroken.receipts
+        driver = store.recover(Settings())
+    assert driver.engine.export_state() == unbroken.engine.export_state()
+    assert driver.receipts == unbroken.receipts
     assert ["is damaged" in line["reason"] for line in logs] == [True] * len(damaged)
     assert all(f"{number}.checkpoint.damaged" in names(tmp_path) for number in damaged)
 
@@ -148,7 +148,7 @@ def test_a_checkpoint_cut_or_damaged_anywhere_is_refused(tmp_path):
         for content in (whole[:at], flipped) if at else (b"",):
             path.write_bytes(content)
             with pytest.raises(DamagedCheckpointError):
-                Machine.restore(path)
+                JournalDriver.restore(path)
 
 
 def test_with_nothing_to_recover_from_it_says_so_and_changes_nothing(tmp_path):
@@ -177,9 +177,9 @@ def test_an_engine_fault_stops_neither_the_run_nor_the_recovery(tmp_path):
     (tmp_path / "journal").mkdir()
     write_segment(tmp_path / "journal", [Trades(bad, (), 0), Trades(good, (), 0)], 1, Settings())
     with Store(tmp_path, write=True) as store, capture_logs() as logs:
-        machine = store.recover(Settings())
-    assert machine.faults == len(logs) == 1
-    assert len(machine.engine.symbols()) == 5
+        driver = store.recover(Settings())
+    assert driver.faults == len(logs) == 1
+    assert len(driver.engine.symbols()) == 5
 
 
 def test_a_folder_its_journal_and_a_segment_can_each_be_replayed(tmp_path):

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from connectors.errors import InputError, OperationalError
 from monitor.engine import DaySnapshot, Engine, Market
 from monitor.events import MarketMove
-from monitor.service.forking import write_in_child
+from monitor.service.forked_write import write_in_child
 from monitor.store import RetentionConfig, Store
 from monitor.store.reader import Entry
 from monitor.verdicts import close_day

@@ -1,0 +1,123 @@
+"""`jumpmon forward`: trades from live sources or files into Kafka, partitioned by symbol.
+
+Time travels with them, to every partition. So idle partitions close their days, and a worker that
+reads a partition again, or late, does exactly what the first reading did.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import time
+from collections.abc import Coroutine, Sequence
+from pathlib import Path
+from typing import Any, Final
+
+import structlog
+
+from connectors.batch import REPLAY_SOURCE, TradeBatch
+from connectors.errors import InputError
+from connectors.files import ReadOptions, read_trades
+from connectors.kafka import MAX_MESSAGE_BYTES, Publisher
+from connectors.source import Delivery, Source
+from monitor.cluster.kafka.launch import run_together
+from monitor.cluster.kafka.topics import FILES_KEY, LIVE_KEY, Topics
+from monitor.cluster.messages import encode_within
+from monitor.cluster.partitioner import Partitioner
+from monitor.config import Config
+from monitor.replay.summary import reading_notes, recognised, say
+from monitor.runtime.driver import Finish, Step
+from monitor.runtime.sources import open_feed
+from monitor.runtime.wall_clock import TICK_NS, SourceClock
+from monitor.store import Advance, Store, Trades
+from monitor.times import SECOND_NS
+
+_SLOW_SECONDS: Final = 10.0
+
+log = structlog.get_logger()
+
+
+class Forwarder:
+    """Sends one source's trades and time to the trades topic."""
+
+    def __init__(self, topics: Topics, source: str, key: bytes = LIVE_KEY) -> None:
+        self.publisher = Publisher(topics.kafka, topics.trades)
+        self._topics, self._source, self._key = topics, source, key
+        self._partitioner = Partitioner(topics.partition_of)
+        self._told_ns = 0
+        self._latest: Trades | None = None
+        self._delivering = False
+
+    def send(self, batch: TradeBatch) -> None:
+        for partition, steps in self._partitioner.split(batch):
+            self._send(partition, steps)
+
+    def broadcast(self, step: Step) -> None:
+        for partition in range(self._topics.partitions):
+            self._send(partition, [step])
+
+    def tell_feed_time(self) -> None:
+        if (now_ns := self._partitioner.clock.now_ns) > self._told_ns:
+            self._told_ns = now_ns
+            self.broadcast(Advance(self._source, now_ns))
+
+    async def deliver(self, delivery: Delivery) -> None:
+        """The source acknowledges upstream when this returns."""
+        self.send(delivery.batch)
+        self._latest = Trades(delivery.batch, (), time.time_ns())
+        self._delivering = True
+        try:
+            await self.publisher.confirmed()
+        finally:
+            self._delivering = False
+
+    async def keep_time(self, source: Source, on_wall_clock: bool) -> None:
+        clock = SourceClock(source.health)
+        while True:
+            await asyncio.sleep(TICK_NS / SECOND_NS)
+            now_ns = time.time_ns()
+            if not on_wall_clock:
+                self.tell_feed_time()
+            # While a delivery waits for Kafka, more trades wait behind it.
+            elif not self._is_waiting(now_ns) and (time_ns := clock.tick(now_ns, self._latest)):
+                self.broadcast(Advance(self._source, time_ns))
+            await self.publisher.confirmed()
+
+    def _is_waiting(self, now_ns: int) -> bool:
+        latest = self._latest
+        return self._delivering and latest is not None and now_ns - latest.written_ns > TICK_NS
+
+    def _send(self, partition: int, steps: list[Step]) -> None:
+        for message in encode_within(steps, MAX_MESSAGE_BYTES):
+            self.publisher.send(partition, self._key, message)
+
+
+async def forward_sources(topics: Topics, config: Config) -> None:
+    """Until cancelled."""
+    if not config.source:
+        raise InputError("there is nothing to forward: name files, or add a [[source]] table")
+    # The folder holds the name under which a broker keeps our queue, and its lock.
+    with Store(config.state / "forward", write=True) as store:
+        jobs: list[Coroutine[Any, Any, None]] = []
+        sources = [open_feed(table, store.client_id()) for table in config.source]
+        for source, table in zip(sources, config.source, strict=True):
+            forwarder = Forwarder(topics, source.name)
+            jobs += [
+                source.run(forwarder.deliver),
+                forwarder.keep_time(source, table.clock == "wall"),
+            ]
+        log.info("forwarding", topic=topics.trades, partitions=topics.partitions)
+        await run_together(jobs)
+
+
+def forward_files(topics: Topics, paths: Sequence[Path], options: ReadOptions) -> None:
+    forwarder = Forwarder(topics, REPLAY_SOURCE, FILES_KEY)
+    with read_trades(paths, options) as tape:
+        for batch in tape:  # sorted first: what is sent cannot be taken back
+            forwarder.send(batch)
+            forwarder.tell_feed_time()
+            forwarder.publisher.flush(0)
+        forwarder.broadcast(Finish())
+        while not forwarder.publisher.flush(_SLOW_SECONDS):
+            log.warning("waiting for Kafka")
+        sent = f"{tape.tally.trades:,} rows are in {topics.trades}"
+        say(recognised(tape), *reading_notes(tape), sent)

@@ -1,0 +1,71 @@
+"""One replay's results on their way out, whether they come from files or from a journal."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from tempfile import SpooledTemporaryFile
+from typing import Final, cast
+
+from connectors.files.row_counts import RowCounts
+from monitor.engine import DaySnapshot, Engine, Market, Result
+from monitor.events import Event, Jump
+from monitor.replay.observers import Observers
+from monitor.replay.request import Request
+from monitor.replay.sinks import Sinks
+from monitor.replay.summary import doubts, say, totals
+from monitor.replay.warm_start import StateFolder
+from monitor.runtime.spool import pack_result, read_spool
+from monitor.store import Store
+
+_IN_MEMORY_BYTES: Final = 8 << 20
+
+
+class ReplayResults:
+    """Unless the replay is paced, they wait in a spool file, and go out at `deliver`."""
+
+    def __init__(self, request: Request, markets: Sequence[Market], stack: ExitStack) -> None:
+        self.request = request
+        self.state: StateFolder | None = None
+        self._spool = stack.enter_context(SpooledTemporaryFile(_IN_MEMORY_BYTES, prefix="jumpmon-"))  # noqa: SIM115
+        self._counts: Counter[str] = Counter()  # jumps by severity, other events by type
+        self._sinks = Sinks(request, stack)
+        if request.state:
+            store = stack.enter_context(Store(request.state, write=True))
+            self.state = StateFolder(store, markets, request.max_symbols)
+
+    def __iter__(self) -> Iterator[Result]:
+        return (result for _, result in read_spool(self._spool))
+
+    def events(self) -> Iterator[Event]:
+        return (cast(Event, event) for _, event in read_spool(self._spool, days=False))
+
+    def collect(self, results: Iterable[Result], observers: Observers | None = None) -> None:
+        """Take `results`, in place of any earlier ones."""
+        self._counts.clear()
+        self._spool.seek(0)
+        self._spool.truncate()
+        for result in results:
+            if self.request.keeps_days or not isinstance(result, DaySnapshot):
+                self._spool.write(pack_result(result))
+            if isinstance(result, DaySnapshot):
+                continue
+            self._counts[result.severity if isinstance(result, Jump) else result.type] += 1
+            if observers:
+                observers.observe(result)
+            if self.request.speed:
+                self._sinks.announce([result])
+                self._sinks.send([result])
+
+    def deliver(self, engine: Engine, tally: RowCounts | None, notes: Iterable[str] = ()) -> None:
+        """The state comes first and the network last, so that a failure costs the least."""
+        notes = [*notes, *doubts(engine)]
+        if self.state:
+            notes.append(f"state {self.request.state}: {self.state.save(engine, self)}")
+        if not self.request.speed:
+            self._sinks.announce(self.events())
+        self._sinks.write_files(self, self.events)
+        say(*notes, totals(engine, tally, self._counts))
+        if not self.request.speed:
+            self._sinks.send(self.events())

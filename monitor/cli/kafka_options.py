@@ -11,7 +11,7 @@ def option(metavar: str | None, text: str, *names: str) -> Any:
 
 
 Kafka = Annotated[
-    str, option("URL", "kafka://host:port[,host:port][/prefix], or kafkas:// for TLS.")
+    str, option("URL", "kafka://host:port,... with an optional /prefix; kafkas:// for TLS.")
 ]
 Partitions = Annotated[
     int | None, option("N", "If the topics are new: the most workers there can be. Default: 12.")

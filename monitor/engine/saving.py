@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import struct
 from typing import Any, Final
 
 import msgspec
@@ -64,7 +65,7 @@ def load_symbol(saved: SavedSymbol) -> Symbol:
     """A symbol whose state is yet to be given a slot."""
     try:
         s = SymbolState().fill(**saved.fields)
-    except (AttributeError, TypeError, ValueError) as error:
+    except (AttributeError, struct.error) as error:
         raise InputError(f"the saved engine state is from a newer jumpmon: {error}") from error
     symbol = Symbol(s, saved.alerts, saved.market)
     symbol.hours = saved.hours

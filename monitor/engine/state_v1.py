@@ -41,6 +41,7 @@ _RECORD: Final = np.dtype(
 
 def name_fields(saved: dict[str, Any]) -> dict[str, Any]:
     [record] = np.frombuffer(saved.pop("record"), _RECORD)
-    fields = {name: record[name].tolist() for name in _RECORD.names or ()}
+    values = {name: record[name] for name in _RECORD.names or ()}
+    fields = {name: x.tobytes() if x.ndim else x.item() for name, x in values.items()}
     fields["unfiltered"] = fields["on_clock"] = fields["mode"]
     return {"alerts": saved.pop("story"), "fields": fields, **saved}

@@ -6,7 +6,7 @@ mypy checks every use of a field against the annotations, in the kernel too.
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import cache
 from struct import Struct
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, cast, get_args
@@ -60,12 +60,12 @@ class CStruct(_Structure):
 
     def as_dict(self) -> dict[str, Any]:
         """Every field by name; a list as its bytes."""
-        layout, defaults = _layout(type(self))
+        layout, defaults = _layout(cast(Hashable, type(self)))
         return dict(zip(defaults, layout.unpack_from(cast(bytes, self)), strict=True))
 
     def fill(self, **values: Any) -> Self:
         """Set `values`, and the other fields to their defaults. A list may have grown since."""
-        layout, defaults = _layout(type(self))
+        layout, defaults = _layout(cast(Hashable, type(self)))
         if unknown := values.keys() - defaults.keys():
             raise AttributeError(f"there is no field {min(unknown)}")
         layout.pack_into(cast(bytearray, self), 0, *(defaults | values).values())
@@ -73,7 +73,7 @@ class CStruct(_Structure):
 
 
 @cache
-def _layout(kind: type[CStruct]) -> tuple[Struct, dict[str, Any]]:
+def _layout(kind: Any) -> tuple[Struct, dict[str, Any]]:
     """One call for all fields is ten times as quick as a call for each."""
     codes, defaults = "", {}
     for name, c_type in kind._fields_:

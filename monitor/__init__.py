@@ -16,10 +16,12 @@ if TYPE_CHECKING:
     from monitor.engine import DaySnapshot as DaySnapshot
     from monitor.engine import Engine as Engine
     from monitor.engine import Market as Market
+    from monitor.events import Episode as Episode
     from monitor.events import Event as Event
     from monitor.events import Gap as Gap
     from monitor.events import Jump as Jump
     from monitor.events import MarketMove as MarketMove
+    from monitor.events import Move as Move
     from monitor.events import Retraction as Retraction
     from monitor.events import Session as Session
     from monitor.events import Warmup as Warmup
@@ -33,12 +35,14 @@ if TYPE_CHECKING:
 _HOMES = {
     "DaySnapshot": "monitor.engine",
     "Engine": "monitor.engine",
+    "Episode": "monitor.events",
     "Event": "monitor.events",
     "Gap": "monitor.events",
     "InputError": "connectors.errors",
     "Jump": "monitor.events",
     "Market": "monitor.engine",
     "MarketMove": "monitor.events",
+    "Move": "monitor.events",
     "Retraction": "monitor.events",
     "Scan": "monitor.notebook",
     "Session": "monitor.events",

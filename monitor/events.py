@@ -40,11 +40,47 @@ class Jump(_Event, tag="jump", frozen=True, kw_only=True):
     folded: Severity | None = None  # the severity it had before a `market` event took its page
 
 
+class Move(_Event, tag="move", frozen=True, kw_only=True):
+    """A large, fast move so far, whether or not any step of it was a jump."""
+
+    source: str
+    symbol: str
+    time: str  # where it began
+    detected: str
+    return_bp: float
+    price_before: float
+    price_after: float  # at `detected`
+    severity: Severity
+    episode: str
+    importance: float  # in standard deviations of an ordinary hour
+    message: str
+    folded: Severity | None = None
+
+
+class Episode(_Event, tag="episode", frozen=True, kw_only=True):
+    """Sums up an episode that paged. If it turned round, the sizes are of its largest leg."""
+
+    source: str
+    symbol: str
+    episode: str
+    start: str
+    end: str
+    return_bp: float  # from `price_before` to `price_extreme`
+    price_before: float
+    price_extreme: float
+    price_after: float  # at `end`
+    leg_start: str  # the time of `price_before`
+    extreme_time: str
+    recovered: float  # the share of the leg that had come back by `end`
+    severity: Severity  # always a notice
+    message: str
+
+
 class Retraction(_Event, tag="retraction", frozen=True, kw_only=True):
     source: str
     symbol: str
     time: str
-    jump: str
+    jump: str  # the id of the jump or move
     reason: str
     severity: Severity  # the jump's, so that it reaches whoever was paged
     message: str
@@ -74,6 +110,11 @@ class MarketMove(_Event, tag="market", frozen=True, kw_only=True):
     symbols: tuple[str, ...]
     severity: Severity
     message: str
+    direction: Literal["up", "down", ""] = ""  # these five are empty in older stored events
+    median_bp: float = 0.0
+    worst_symbol: str = ""
+    worst_bp: float = 0.0
+    episode: str = ""  # shared by the events of one market-wide move
 
 
 class Session(_Event, tag="session", frozen=True, kw_only=True):
@@ -91,7 +132,8 @@ class Session(_Event, tag="session", frozen=True, kw_only=True):
     reasons: dict[str, str]
 
 
-Event = Jump | Retraction | Gap | Warmup | MarketMove | Session
+Alert = Jump | Move
+Event = Jump | Move | Episode | Retraction | Gap | Warmup | MarketMove | Session
 
 _ENCODER: Final = msgspec.json.Encoder()
 _DECODER: Final[msgspec.json.Decoder[Event]] = msgspec.json.Decoder(Event)
@@ -103,7 +145,9 @@ def event_id(*parts: object) -> str:
 
 def event_time(event: Event) -> str:
     """The instant under which an event is listed."""
-    return event.end if isinstance(event, Gap) else event.time
+    if isinstance(event, Move):  # each update of a move has the same `time`
+        return event.detected
+    return event.end if isinstance(event, Gap | Episode) else event.time
 
 
 def encode_event(event: Event) -> bytes:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Iterable
 from typing import TextIO
@@ -29,6 +30,14 @@ def write_lines(lines: Iterable[str], stream: TextIO | None = None) -> None:
 
 def counted(count: float, noun: str) -> str:
     return f"{count:,.0f} {noun}{'' if round(count) == 1 else 's'}"
+
+
+def move_size(return_bp: float) -> str:
+    """A log return without its sign: in basis points, or from 1% on in per cent of the price."""
+    if abs(return_bp) < 100:
+        return f"{abs(return_bp):.1f} bp"
+    percent = 100 * abs(math.expm1(return_bp / 1e4))
+    return f"{percent:,.{1 if percent < 9.95 or 99 <= percent < 100 else 0}f}%"
 
 
 def duration(seconds: float, *, exact: bool = False) -> str:

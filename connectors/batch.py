@@ -23,8 +23,14 @@ CANCEL: Final = 4  # no trade: takes back the earlier trade with this id
 SNAPSHOT: Final = 8  # an old trade that a venue sends on connecting
 SEQUENTIAL: Final = 16  # the symbol's ids count up by one, so a missing id is a lost trade
 RESUMED: Final = 32  # the symbol's first trade after a lost connection
+ODD_LOT: Final = 64  # on the market but for its size; journals of version 1 have it as OFF_MARKET
+AUCTION: Final = 128  # marked as a trade of the closing auction
 
-_COLUMNS: Final = ("time_ns", "symbol", "price", "size", "flags", "trade_id", "bar_open")
+# In the order that the journal stores them. Those after `flags` may be None.
+COLUMNS: Final = (
+    *("time_ns", "symbol", "price", "size", "flags"),
+    *("trade_id", "bar_open", "spread", "contract"),
+)
 
 
 def id_number(trade_id: int | str) -> int:
@@ -48,6 +54,7 @@ class TradeBatch:
     """Trades of one source in arrival order. Columns are contiguous and equally long.
 
     A batch of bars has `bar_ns` > 0: `time_ns` is then each bar's end and `price` its close.
+    A quote is a row whose `price` is the midpoint, with its `spread`.
     """
 
     source: str
@@ -62,6 +69,8 @@ class TradeBatch:
     bar_ns: int = 0
     bar_stamp_lead_ns: int = 0  # how long before a bar's end its file stamps it
     bar_open: NDArray[np.float64] | None = None
+    spread: NDArray[np.float64] | None = None  # ask less bid; 0 on a trade
+    contract: NDArray[np.int64] | None = None  # a change of this number is a roll; 0 if unknown
 
     def __post_init__(self) -> None:
         # The compiled kernel does not check bounds.
@@ -83,6 +92,7 @@ class TradeBatch:
         flags: ArrayLike | None = None,
         trade_id: ArrayLike | None = None,
         source: str = REPLAY_SOURCE,
+        spread: ArrayLike | None = None,
     ) -> TradeBatch:
         """Build a batch from plain columns; `symbol` is one name, or a name for each trade.
 
@@ -103,6 +113,7 @@ class TradeBatch:
             np.zeros(len(times)) if size is None else np.ascontiguousarray(size, np.float64),
             np.zeros(len(times), np.uint8) if flags is None else np.array(flags, np.uint8),
             None if trade_id is None else np.ascontiguousarray(trade_id, np.int64),
+            spread=None if spread is None else np.ascontiguousarray(spread, np.float64),
         )
 
     def take(self, rows: slice | NDArray[Any]) -> TradeBatch:
@@ -113,4 +124,4 @@ class TradeBatch:
         return replace(self, **picked)
 
     def _columns(self) -> dict[str, NDArray[Any]]:
-        return {name: column for name in _COLUMNS if (column := getattr(self, name)) is not None}
+        return {name: column for name in COLUMNS if (column := getattr(self, name)) is not None}

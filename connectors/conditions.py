@@ -1,11 +1,12 @@
 """Which US equity trades set the last price, by the CTA and UTP plans' sale conditions.
 
-A trade is off-market if any one of its conditions is. Three choices go beyond the plans:
+A trade is off-market if any one of its conditions is. Four choices go beyond the plans:
 - Conditions that set the last price only when nothing else has (late, prior-reference and
   derivatively priced reports) never set it here: their price is not the present one.
 - "B" is an average price on tapes A and B and a bunched trade on tape C. Most files name no
   tape, so it counts as off-market.
 - "T" (extended hours) is an ordinary trade. The calendar decides which hours are watched.
+- Odd lots have a flag of their own, so that a market's settings can choose.
 """
 
 from __future__ import annotations
@@ -14,14 +15,13 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Final
 
-from connectors.batch import OFF_MARKET
+from connectors.batch import AUCTION, ODD_LOT, OFF_MARKET
 
 _OFF_MARKET_LETTERS: Final = {
     "B": "average price",
     "C": "cash sale",
     "G": "bunched, reported late",
     "H": "price variation",
-    "I": "odd lot",
     "M": "official close",
     "N": "next day",
     "P": "prior reference price",
@@ -52,14 +52,15 @@ _OFF_MARKET_BITS: Final = {
     24: "official close",
     25: "prior reference price",
     26: "official open",
-    31: "odd lot",
 }
 _OFF_MARKET_MASK: Final = sum(1 << bit for bit in _OFF_MARKET_BITS)
+_ODD_LOT_MASK, _AUCTION_MASK = 1 << 31, 1 << 7
 
 # And as the numbers of Massive (formerly Polygon).
 _OFF_MARKET_NUMBERS: Final = frozenset(
-    {2, 5, 7, 10, 13, 15, 16, 20, 21, 22, 29, 32, 33, 37, 38, 52, 53}
+    {2, 5, 7, 10, 13, 15, 16, 20, 21, 22, 29, 32, 33, 38, 52, 53}
 )
+_ODD_LOT_NUMBER, _AUCTION_NUMBER = 37, 8
 
 
 def condition_flags(conditions: str | Sequence[str]) -> int:
@@ -70,7 +71,7 @@ def condition_flags(conditions: str | Sequence[str]) -> int:
     text = conditions if isinstance(conditions, str) else " ".join(map(str, conditions))
     codes = "".join(letter if letter.isalnum() else " " for letter in text).split()
     letters = "".join(filter(_is_plan_code, codes))
-    return OFF_MARKET if any(letter in _OFF_MARKET_LETTERS for letter in letters) else 0
+    return _flags(_OFF_MARKET_LETTERS.keys() & letters, "I" in letters, "6" in letters)
 
 
 def _is_plan_code(code: str) -> bool:
@@ -80,8 +81,15 @@ def _is_plan_code(code: str) -> bool:
 
 
 def massive_flags(numbers: Iterable[int]) -> int:
-    return 0 if _OFF_MARKET_NUMBERS.isdisjoint(numbers) else OFF_MARKET
+    found = set(numbers)
+    return _flags(found & _OFF_MARKET_NUMBERS, _ODD_LOT_NUMBER in found, _AUCTION_NUMBER in found)
 
 
 def lean_mask_flags(mask: int) -> int:
-    return OFF_MARKET if mask & _OFF_MARKET_MASK else 0
+    return _flags(mask & _OFF_MARKET_MASK, mask & _ODD_LOT_MASK, mask & _AUCTION_MASK)
+
+
+def _flags(off_market: object, odd_lot: object, auction: object) -> int:
+    if off_market:
+        return OFF_MARKET
+    return (ODD_LOT if odd_lot else 0) | (AUCTION if auction else 0)

@@ -8,6 +8,7 @@ from math import isfinite
 from typing import Any, Final
 
 import numpy as np
+from numpy.typing import NDArray
 
 from connectors.access import quotable
 from connectors.batch import (
@@ -66,6 +67,15 @@ class Intake:
         self._flags.append(flags)
         self._ids.append(number)
 
+    def add_quote(
+        self, time_ns: int, symbol: str, bid: float, ask: float, quote_id: int | str | None = None
+    ) -> None:
+        """Raises `ValueError`. A quote that lacks a side has no midpoint, and gets a price of 0."""
+        if not isfinite(abs(bid) + abs(ask)):
+            raise ValueError("the bid and ask must be finite numbers")
+        self.add(time_ns, symbol, (bid + ask) / 2 if min(bid, ask) > 0 else 0.0, 0.0, quote_id)
+        self._spreads[len(self) - 1] = ask - bid
+
     def extend(
         self,
         times_ns: Sequence[int],
@@ -114,11 +124,19 @@ class Intake:
             np.frombuffer(bytearray(self._flags), np.uint8),
             np.fromiter(self._ids, np.int64, count) if self._ids.count(NO_ID) < count else None,
             received_ns=time.time_ns() if self._config.clock == "wall" else 0,
+            spread=self._spread_column(),
         )
         self._clear()
         if self._heard_since_loss is not None:
             _flag_resumed(batch, self._heard_since_loss)
         return batch
+
+    def _spread_column(self) -> NDArray[np.float64] | None:
+        if not self._spreads:
+            return None
+        column = np.zeros(len(self))
+        column[list(self._spreads)] = list(self._spreads.values())
+        return column
 
     def _clear(self) -> None:
         self._symbols: dict[str, int] = {}
@@ -128,6 +146,7 @@ class Intake:
         self._sizes: list[float] = []
         self._flags: list[int] = []
         self._ids: list[int] = []
+        self._spreads: dict[int, float] = {}  # by row, so that trades pay nothing for it
 
 
 def _checked_symbol(symbol: str) -> str:

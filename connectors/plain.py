@@ -1,4 +1,4 @@
-"""Plain trades in JSON: one object, or an array in which a bad trade loses only itself."""
+"""Plain trades and quotes in JSON: one object, or an array in which a bad one loses only itself."""
 
 from __future__ import annotations
 
@@ -30,6 +30,13 @@ class _Trade(msgspec.Struct, gc=False):
     conditions: str | list[str] | None = None
     corrected: bool | None = None
     cancel: bool | None = None
+    bid: Any = None  # untyped, since a trade that has a price may hold anything here
+    ask: Any = None
+
+
+class _Sides(msgspec.Struct, gc=False):
+    bid: float
+    ask: float
 
 
 # Lax, because many feeds quote their numbers.
@@ -79,7 +86,7 @@ def _add_by_column(trades: list[Any], intake: Intake, zone: tzinfo | None) -> bo
     """The fast way, for a message of good, ordinary trades. False if it added nothing."""
     if type(trades[0]) is not _Trade:
         return False
-    prices = [t.price for t in trades if not (t.price is None or t.cancel or t.corrected)]
+    prices = [t.price for t in trades if t.price and not (t.cancel or t.corrected)]
     if len(prices) < len(trades):
         return False
     try:
@@ -103,8 +110,13 @@ def _add(trade: _Trade, intake: Intake, zone: tzinfo | None) -> None:
         if trade.id is None or trade.id == "":
             raise ValueError("a cancel needs the id of the trade that it takes back")
         flags, price = CANCEL, price or 0.0
+    elif not price and trade.bid is not None and trade.ask is not None:
+        sides = msgspec.convert({"bid": trade.bid, "ask": trade.ask}, _Sides, strict=False)
+        time_ns = instant_ns(trade.timestamp, zone)
+        intake.add_quote(time_ns, trade.symbol, sides.bid, sides.ask, trade.id)
+        return
     elif price is None:
-        raise ValueError("the trade has no price")
+        raise ValueError("the trade has no price, nor a bid and an ask")
     elif trade.corrected:
         flags |= CORRECTED
     time_ns = instant_ns(trade.timestamp, zone)

@@ -30,7 +30,7 @@ KINDS: Final[tuple[str, ...]] = get_args(Kind)
 
 _NETWORK_KEYS: Final = {"url", "ca_file", "cert_file", "key_file", "keepalive_seconds"}
 _LOGIN_KEYS: Final = {"username", "username_env", "password_env"}
-_VENUE_KEYS: Final = {*_NETWORK_KEYS, "symbols"}
+_VENUE_KEYS: Final = {*_NETWORK_KEYS, "symbols", "quotes"}
 _KEYS: Final = {
     "mqtt": {*_NETWORK_KEYS, *_LOGIN_KEYS, "topic", "qos", "client_id", "timezone"},
     "simulated": {"symbols", "seed", "speed"},
@@ -47,6 +47,7 @@ class SourceConfig(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fie
     clock: Literal["wall", "feed"] = "wall"  # a simulated source always keeps its own time
     url: str = ""  # the venue's public address, or a broker on this machine, unless given
     symbols: tuple[str, ...] = ()  # what to ask a venue for, in its own spelling
+    quotes: bool = False  # ask a venue for its best bid and ask, in place of trades
     keepalive_seconds: float = 15.0  # a peer silent for this long is pinged, then given as long
     ca_file: str | None = None
     cert_file: str | None = None
@@ -120,6 +121,10 @@ class SourceConfig(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fie
 
     def _check_venue(self) -> None:
         _require(self.symbols, f"symbols must list what to watch on {self.kind}")
+        _require(
+            not (self.quotes and self.kind.startswith("coinbase")),
+            "quotes cannot come from Coinbase, whose ticker speaks only when there is a trade",
+        )
         for symbol in self.symbols:
             _require(
                 re.fullmatch(r"[\w./:+=^$-]{1,64}", symbol)

@@ -43,7 +43,8 @@ class VenueSource:
     def __init__(self, config: SourceConfig, venue: type[Venue]) -> None:
         self.name = config.name
         self.health = FeedHealth()
-        self.config, self.venue, self.url = config, venue, config.url or venue.url
+        self.config, self.venue = config, venue
+        self.url = config.url or (config.quotes and venue.quotes_url) or venue.url
         self.throttle = Throttle(source=self.name)
         self.secrets = {
             key: read_secret(getattr(config, key) or variable, key)
@@ -126,7 +127,11 @@ class _Link:
         source, keepalive = self._source, self._source.config.keepalive_seconds
         requests: asyncio.Queue[object] = asyncio.Queue(len(self._symbols) + 100)
         venue = source.venue(
-            self._symbols, source.secrets, self._intake, lambda request: _put(requests, request)
+            self._symbols,
+            source.secrets,
+            self._intake,
+            lambda request: _put(requests, request),
+            source.config.quotes,
         )
         async with connect(
             venue.address(source.url),

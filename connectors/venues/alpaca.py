@@ -29,6 +29,13 @@ class _Trade(msgspec.Struct):
     conditions: list[str] | None = msgspec.field(name="c", default=None)
 
 
+class _Quote(msgspec.Struct):
+    symbol: str = msgspec.field(name="S")
+    bid: float = msgspec.field(name="bp")
+    ask: float = msgspec.field(name="ap")
+    time: str = msgspec.field(name="t")
+
+
 class Alpaca(Venue):
     url = "wss://stream.data.alpaca.markets/v2/iex"
     symbols_per_connection = None
@@ -54,6 +61,8 @@ class Alpaca(Venue):
         match item:
             case {"T": "t"}:
                 self.each([item], _Trade, self._add)
+            case {"T": "q"} if self.quotes:
+                self.each([item], _Quote, self._add_quote)
             case {"T": "x"}:
                 self.each([item], _Trade, partial(self._add, flags=CANCEL))
             case {"T": "c", "oi": number, "op": price, "os": size, **rest}:
@@ -66,8 +75,13 @@ class Alpaca(Venue):
             case {"T": "success", "msg": "authenticated"}:
                 for start in range(0, len(self.symbols), _SYMBOLS_PER_REQUEST):
                     symbols = self.symbols[start : start + _SYMBOLS_PER_REQUEST]
-                    self.send({"action": "subscribe", "trades": symbols})
-            case {"T": "subscription", "trades": [_, *_]}:
+                    self.send(
+                        {"action": "subscribe", "quotes" if self.quotes else "trades": symbols}
+                    )
+            case {"T": "subscription", "trades": [_, *_]} | {
+                "T": "subscription",
+                "quotes": [_, *_],
+            }:
                 self.subscribed = True
             case {"T": "error", "code": code, "msg": words}:
                 failure = Interrupted if code in _PASSING_ERRORS else Refused
@@ -80,6 +94,9 @@ class Alpaca(Venue):
         flags = flags or sale_flags(trade.conditions or "")
         trade_id = identity if trade.number else None
         self.intake.add(time_ns, trade.symbol, trade.price, trade.size, trade_id, flags)
+
+    def _add_quote(self, quote: _Quote) -> None:
+        self.intake.add_quote(instant_ns(quote.time), quote.symbol, quote.bid, quote.ask)
 
 
 VENUE = Alpaca

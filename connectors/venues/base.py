@@ -24,6 +24,7 @@ class Refused(Exception):
 
 class Venue(ABC):
     url: ClassVar[str]
+    quotes_url: ClassVar[str] = ""  # if quotes have an address of their own
     symbols_per_connection: ClassVar[int | None]  # None where an account gets one connection
     seconds_between_requests: ClassVar[float] = 0.0
     has_heartbeats: ClassVar[bool] = False  # it speaks when nothing trades, so silence is a fault
@@ -36,7 +37,9 @@ class Venue(ABC):
         secrets: Mapping[str, str],
         intake: Intake,
         send: Callable[[object], None],
+        quotes: bool = False,
     ) -> None:
+        self.quotes = quotes  # subscribe to the best bid and ask, in place of trades
         self.symbols, self.secrets, self.intake, self.send = symbols, secrets, intake, send
         self.subscribed = False
         self.complaint = ""  # about a part of the subscription; the rest goes on

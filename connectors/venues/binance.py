@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from typing import ClassVar
 from urllib.parse import quote
 
@@ -21,13 +22,21 @@ class _Trade(msgspec.Struct):
     aggregate_id: int | None = msgspec.field(name="a", default=None)
 
 
+class _Quote(msgspec.Struct):
+    symbol: str = msgspec.field(name="s")
+    bid: float = msgspec.field(name="b")
+    ask: float = msgspec.field(name="a")
+    time: int | None = msgspec.field(name="T", default=None)
+
+
 class Binance(Venue):
     url = "wss://stream.binance.com:9443/stream"
     symbols_per_connection = 200  # 1,024 are allowed, but they would make an address of 16 kB
     stream: ClassVar[str] = "trade"
 
     def address(self, url: str) -> str:
-        streams = "/".join(f"{quote(symbol.lower())}@{self.stream}" for symbol in self.symbols)
+        stream = "bookTicker" if self.quotes else self.stream
+        streams = "/".join(f"{quote(symbol.lower())}@{stream}" for symbol in self.symbols)
         return f"{url}{'&' if '?' in url else '?'}streams={streams}"
 
     def open(self) -> None:
@@ -37,6 +46,8 @@ class Binance(Venue):
         match message:
             case {"data": {"e": self.stream} as trade}:
                 self.each([trade], _Trade, self._add)
+            case {"stream": str(name), "data": top} if self.quotes and name.endswith("@bookTicker"):
+                self.each([top], _Quote, self._add_quote)
             case {"data": {"e": "serverShutdown"}} | {"e": "serverShutdown"}:
                 raise Interrupted("the server is shutting down")
             case {"code": code, "msg": words} | {"error": {"code": code, "msg": words}}:
@@ -49,6 +60,11 @@ class Binance(Venue):
             raise ValueError("the trade has no id")
         time_ns = instant_ns(trade.time)
         self.intake.add(time_ns, trade.symbol, trade.price, trade.size, trade_id, SEQUENTIAL)
+
+    def _add_quote(self, top: _Quote) -> None:
+        # Spot quotes carry no time, so they get that of their arrival.
+        time_ns = time.time_ns() if top.time is None else instant_ns(top.time)
+        self.intake.add_quote(time_ns, top.symbol, top.bid, top.ask)
 
 
 VENUE = Binance

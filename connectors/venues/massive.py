@@ -24,6 +24,13 @@ class _Trade(msgspec.Struct):
     conditions: list[int] | None = msgspec.field(name="c", default=None)
 
 
+class _Quote(msgspec.Struct):
+    symbol: str = msgspec.field(name="sym")
+    time: int = msgspec.field(name="t")
+    bid: float = msgspec.field(name="bp", default=0.0)  # an empty side is left out
+    ask: float = msgspec.field(name="ap", default=0.0)
+
+
 class Massive(Venue):
     url = "wss://socket.massive.com/stocks"
     symbols_per_connection = None
@@ -43,6 +50,8 @@ class Massive(Venue):
             match item:
                 case {"ev": "T"}:
                     self.each([item], _Trade, self._add)
+                case {"ev": "Q"} if self.quotes:
+                    self.each([item], _Quote, self._add_quote)
                 case {"ev": "status", "status": status, **rest}:
                     self._read_status(status, rest.get("message", status))
 
@@ -51,7 +60,9 @@ class Massive(Venue):
             case "auth_success":
                 for start in range(0, len(self.symbols), _SYMBOLS_PER_REQUEST):
                     symbols = self.symbols[start : start + _SYMBOLS_PER_REQUEST]
-                    topics = ",".join(f"T.{symbol}" for symbol in symbols)
+                    topics = ",".join(
+                        f"{'Q' if self.quotes else 'T'}.{symbol}" for symbol in symbols
+                    )
                     self.send({"action": "subscribe", "params": topics})
             case "success":
                 self.subscribed = True
@@ -68,6 +79,9 @@ class Massive(Venue):
         trade_id = time_ns // _DAY_NS * 10**12 + trade.sequence if trade.sequence else None
         flags = massive_flags(trade.conditions or ())
         self.intake.add(time_ns, trade.symbol, trade.price, trade.size, trade_id, flags)
+
+    def _add_quote(self, quote: _Quote) -> None:
+        self.intake.add_quote(instant_ns(quote.time), quote.symbol, quote.bid, quote.ask)
 
 
 VENUE = Massive

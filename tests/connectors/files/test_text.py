@@ -2,7 +2,7 @@ import codecs
 
 import pytest
 
-from connectors.batch import OFF_MARKET
+from connectors.batch import AUCTION, ODD_LOT, OFF_MARKET
 from connectors.conditions import condition_flags, lean_mask_flags, massive_flags
 from connectors.errors import InputError
 from connectors.text import decode_text, symbol_list
@@ -37,14 +37,14 @@ def test_symbol_lists(text):
 
 @pytest.mark.parametrize(
     "conditions",
-    ["", "@", "F", "@F T", "O", "6", "5", "L", "E", ["@", "F"], "Regular", "NORMAL", "14"],
+    ["", "@", "F", "@F T", "O", "5", "L", "E", ["@", "F"], "Regular", "NORMAL", "14"],
 )
 def test_conditions_that_set_the_last_price(conditions):
     assert condition_flags(conditions) == 0
 
 
 @pytest.mark.parametrize(
-    "conditions", ["4 B", "F I", "N4", "W", "Z", "7 V", "TP", ["@", "U"], "['@', 'I']"]
+    "conditions", ["4 B", "4 I", "6P", "N4", "W", "Z", "7 V", "TP", ["@", "U"], "['@', 'W']"]
 )
 def test_conditions_that_do_not(conditions):
     assert condition_flags(conditions) == OFF_MARKET
@@ -56,6 +56,12 @@ def test_numbered_conditions():
     assert [massive_flags(x) for x in ([], [14, 41], [14, 37], [2])] == [
         0,
         0,
-        OFF_MARKET,
+        ODD_LOT,
         OFF_MARKET,
     ]
+
+
+def test_odd_lots_and_closing_auctions_are_told_apart_in_every_spelling():
+    assert [condition_flags(x) for x in ("F I", "@FTI", "@6 X")] == [ODD_LOT, ODD_LOT, AUCTION]
+    assert [lean_mask_flags(x) for x in (0x80000020, 0x20000080)] == [ODD_LOT, AUCTION]
+    assert [massive_flags(x) for x in ([8, 41], [37, 2])] == [AUCTION, OFF_MARKET]

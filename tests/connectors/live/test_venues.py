@@ -6,7 +6,7 @@ import logging
 import pytest
 from structlog.testing import capture_logs
 
-from connectors.batch import CANCEL, OFF_MARKET, RESUMED, SEQUENTIAL, SNAPSHOT
+from connectors.batch import CANCEL, ODD_LOT, OFF_MARKET, RESUMED, SEQUENTIAL, SNAPSHOT
 from tests.connectors.live.harness import running, until
 from tests.connectors.live.venue_server import saying, venue
 
@@ -96,7 +96,7 @@ async def test_massive():
         {"action": "subscribe", "params": "T.BACpB,T.IBM"},
     ]
     assert sink.rows[0][:4] == (1741100400123000000, "BACpB", 25.5, 100)
-    assert [row.flags for row in sink.rows] == [RESUMED, OFF_MARKET, OFF_MARKET, 0]
+    assert [row.flags for row in sink.rows] == [RESUMED, OFF_MARKET, ODD_LOT, 0]
     assert len({row.trade_id for row in sink.rows}) == 4
 
 

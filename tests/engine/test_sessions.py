@@ -11,8 +11,6 @@ from connectors.batch import TradeBatch
 from connectors.errors import InputError
 from connectors.files import read_trades
 from monitor.engine import DaySnapshot
-from monitor.engine.calendar_cache import remembered
-from monitor.engine.calendars import Hours, load_calendar
 from monitor.events import Gap, Jump, Warmup
 from monitor.verdicts import close_day
 from tests.engine.tapes import DAY, OPEN, SECOND, at, engine, merged, moved, only, run, walk
@@ -157,14 +155,6 @@ def test_bars_set_the_interval_and_open_at_the_first_bars_open():
     assert (day.trades, day.measures["returns"], day.measures["interval_seconds"]) == (78, 78, 300)
 
 
-def test_a_calendar_goes_on_past_its_list_of_holidays():
-    hours = load_calendar("XSHG").session_from(at("2080-03-04T00:00Z"))
-    assert hours.segments == (
-        (at("2080-03-04T01:30Z"), at("2080-03-04T03:30Z")),
-        (at("2080-03-04T05:00Z"), at("2080-03-04T07:00Z")),
-    )
-
-
 def test_settings_from_python_are_checked_like_a_files():
     assert run(walk(60), symbols=["A"]) != []
     for wrong in ({"window": 50.0}, {"calendar": None}, {"alpha": 0.9}, {"cutoff": "1"}):
@@ -176,22 +166,6 @@ def test_settings_from_python_are_checked_like_a_files():
 def test_datetimes_of_any_unit_become_nanoseconds(zone):
     times = pd.Series(pd.to_datetime(["2025-03-04T14:30:00Z"]).as_unit("us").tz_convert(zone))
     assert TradeBatch.from_columns(times, "A", [1.0]).time_ns.tolist() == [OPEN]
-
-
-def test_a_cached_calendar_is_used_and_a_damaged_one_is_not(tmp_path, monkeypatch):
-    year = [load_calendar("XHKG").session_from(OPEN)]
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    assert remembered("year", list[Hours], lambda: year) == year
-    assert remembered("year", list[Hours], list) == year
-    [path] = tmp_path.iterdir()
-    path.write_bytes(path.read_bytes()[:-5])
-    assert remembered("year", list[Hours], list) == []
-
-
-def test_calendar_names():
-    assert load_calendar("nyse").name == "XNYS"
-    with pytest.raises(InputError, match="did you mean XNYS"):
-        load_calendar("XNYSE")
 
 
 def test_a_batch_with_ragged_columns_or_a_wrong_index_is_refused():

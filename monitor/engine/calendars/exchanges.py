@@ -1,62 +1,55 @@
-"""Trading hours: holidays, early closes, lunch breaks and summer time."""
+"""Exchanges' sessions, read a year at a time from the exchange_calendars package."""
 
 from __future__ import annotations
 
 import difflib
 from bisect import bisect_left
 from collections import Counter
-from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
-from functools import cache, partial
+from functools import partial
 from typing import Any, Final
 
 from connectors.errors import InputError
-from monitor.engine.calendar_cache import remembered
-from monitor.times import DAY_NS, SECOND_NS
+from monitor.engine.calendars.base import Calendar, Hours
+from monitor.engine.calendars.disk_cache import remembered
+from monitor.times import DAY_NS, MINUTE_NS, SECOND_NS
 
 _EPOCH: Final = date(1970, 1, 1)
-_ROUND_THE_CLOCK: Final = {"24/7": 7, "24/5": 5}  # trading days a week
 
-
-@dataclass(frozen=True, slots=True)
-class Hours:
-    """One session. A lunch break splits it into two segments."""
-
-    date: str
-    open_ns: int
-    close_ns: int
-    segments: tuple[tuple[int, int], ...]
-
-    @property
-    def trading_ns(self) -> int:
-        return sum(end - start for start, end in self.segments)
-
-
-class Calendar:
-    """Sessions from midnight to midnight UTC, on five or seven days a week."""
-
-    timezone = "UTC"
-
-    def __init__(self, name: str) -> None:
-        self.name = name
-
-    def session_from(self, time_ns: int) -> Hours:
-        """The first session that closes at or after `time_ns`."""
-        day = (time_ns - 1) // DAY_NS
-        while (session := _EPOCH + timedelta(day)).weekday() >= _ROUND_THE_CLOCK[self.name]:
-            day += 1
-        span = (day * DAY_NS, (day + 1) * DAY_NS)
-        return Hours(session.isoformat(), *span, (span,))
-
-    def regular_ns(self, hours: Hours) -> int:
-        """Trading time in a full session of that period."""
-        return DAY_NS
+# Names that people type and the package lacks, by the calendar that has the same hours.
+_OTHER_NAMES: Final = {
+    "XBOM": "NSE XNSE",
+    "XSHG": "SZSE XSHE SHANGHAI SHENZHEN",
+    "CMES": "XCME XCBT XCEC XNYM GLOBEX",
+    "XNYS": "AMEX ARCA IEX",
+    "XETR": "XETRA",
+    "XEUR": "EUREX",
+    "XPAR": "EURONEXT",
+    "XTKS": "XJPX",
+    "XKRX": "KRX KOSPI KOSDAQ",
+    "XTAI": "TWSE",
+    "XSES": "SGX",
+    "XJSE": "JSE",
+    "BVMF": "B3",
+}
+# From when to when, in minutes after the listed close, the closing auction prints. American
+# exchanges trade on meanwhile, so there only a sale condition tells the auction.
+_AUCTION_MINUTES: Final = {
+    "XASX": (10, 13),
+    "XHKG": (8, 11),
+    "XSES": (4, 7),
+    "XSWX": (0, 3),
+    **dict.fromkeys(("XLON", "XETR", "XMIL", "XMAD", "XOSL"), (5, 10)),
+    **dict.fromkeys(("XPAR", "XAMS", "XBRU", "XLIS"), (5, 10)),
+    **dict.fromkeys(("XSHG", "XTKS", "XKRX", "XTAI"), (0, 1)),
+}
 
 
 class _ExchangeCalendar(Calendar):
-    def __init__(self, name: str, timezone: str) -> None:
-        super().__init__(name)
-        self.timezone = timezone
+    def __init__(self, name: str, timezone: str, holidays_end: str | None) -> None:
+        self.name, self.timezone, self.holidays_end = name, timezone, holidays_end
+        first, last = _AUCTION_MINUTES.get(name, (0, 0))
+        self.auction_ns = first * MINUTE_NS, last * MINUTE_NS
         self._years: dict[int, list[Hours]] = {}
         self._regular_ns: dict[int, int] = {}
 
@@ -127,28 +120,26 @@ def _weekday_sessions(rules: Any, year: int) -> list[Hours]:
 def _hours(day: date, open_ns: int, pause_ns: int, resume_ns: int, close_ns: int) -> Hours:
     if close_ns <= open_ns:  # it opens on the evening before
         open_ns -= DAY_NS
-    segments: tuple[tuple[int, int], ...] = ((open_ns, close_ns),)
     if open_ns < pause_ns < resume_ns < close_ns:
-        segments = ((open_ns, pause_ns), (resume_ns, close_ns))
-    return Hours(day.isoformat(), open_ns, close_ns, segments)
+        return Hours.of(day.isoformat(), (open_ns, pause_ns), (resume_ns, close_ns))
+    return Hours.of(day.isoformat(), (open_ns, close_ns))
 
 
-@cache
-def load_calendar(name: str) -> Calendar:
-    """24/7, 24/5, or an exchange by its market code (XNYS) or common name (NYSE)."""
-    if name in _ROUND_THE_CLOCK:
-        return Calendar(name)
-    return _ExchangeCalendar(*remembered(name, tuple[str, str], partial(_code_and_zone, name)))
+def load_exchange(name: str) -> Calendar:
+    facts = remembered(name, tuple[str, str, str | None], partial(_look_up, name))
+    return _ExchangeCalendar(*facts)
 
 
-def _code_and_zone(name: str) -> tuple[str, str]:
+def _look_up(name: str) -> tuple[str, str, str | None]:
+    """The exchange's code, its time zone, and the last day for which its holidays are known."""
     from exchange_calendars import calendar_utils
 
-    names = calendar_utils.get_calendar_names()
-    spelt = {known.upper(): known for known in names}.get(name.upper())
-    if spelt is None:
+    names = {known.upper(): known for known in calendar_utils.get_calendar_names()}
+    names |= {other: code for code, others in _OTHER_NAMES.items() for other in others.split()}
+    if name.upper() not in names:
         nearest = difflib.get_close_matches(name.upper(), names, 1, 0.4)
         hint = f"did you mean {nearest[0]}? " if nearest else ""
-        raise InputError(f"unknown calendar {name!r}: {hint}Use 24/7, 24/5 or a code like XNYS")
-    code = calendar_utils.resolve_alias(spelt)
-    return code, str(_rules(code).tz)
+        raise InputError(f"unknown calendar {name!r}: {hint}Use 24/7, 24/5, FX or a code like XNYS")
+    code = calendar_utils.resolve_alias(names[name.upper()])
+    last = _rules(code).bound_max()
+    return code, str(_rules(code).tz), last and last.date().isoformat()

@@ -40,5 +40,5 @@ def _installed() -> list[int]:
     """Changes with any upgrade of the holidays, the time zones or our own reading of them."""
     specs = [find_spec(name) for name in ("exchange_calendars", "tzdata")]
     paths = [Path(spec.origin) for spec in specs if spec and spec.origin]
-    paths += [Path(__file__).with_name("calendars.py"), *map(Path, zoneinfo.TZPATH)]
+    paths += [Path(__file__).with_name("exchanges.py"), *map(Path, zoneinfo.TZPATH)]
     return [path.stat().st_mtime_ns for path in paths if path.exists()]

@@ -52,9 +52,10 @@ class Decoder:
         count = len(columns["time"])
         time_ns, symbol = self._times(columns), self._symbol_numbers(columns)
         bar_open = self._prices(columns, "open") if "open" in columns else None
+        spread = None
         if self._plan.kind == "quotes":
             bid, ask = self._prices(columns, "bid"), self._prices(columns, "ask")
-            price = np.where((bid > 0) & (ask > 0), (bid + ask) / 2, 0.0)
+            price, spread = np.where((bid > 0) & (ask > 0), (bid + ask) / 2, 0.0), ask - bid
         else:
             price = self._prices(columns, "price" if "price" in columns else "close")
         flags = np.zeros(count, np.uint8)
@@ -67,10 +68,9 @@ class Decoder:
         ids = _ids(columns["id"]) if "id" in columns else None
         if ids is not None and "exchange" in columns:
             ids = _apart_by_exchange(ids, columns["exchange"])
-        names = self._symbols.names()
-        return TradeBatch(
-            REPLAY_SOURCE, names, time_ns, symbol, price, size, flags, ids, bar_open=bar_open
-        )
+        contract = _contracts(columns["contract"]) if "contract" in columns else None
+        rows = self._symbols.names(), time_ns, symbol, price, size, flags, ids
+        return TradeBatch(REPLAY_SOURCE, *rows, bar_open=bar_open, spread=spread, contract=contract)
 
     def _times(self, columns: dict[str, pa.Array]) -> Ints:
         stamps = self._plan.stamps.read(columns["time"], columns.get("date"))
@@ -225,6 +225,12 @@ def _apart_by_exchange(ids: Ints, exchange: pa.Array) -> Ints:
     names, places = distinct(exchange)
     marks = np.array([zlib.crc32(name.encode()) << 30 for name in names], np.int64)
     return np.where(ids == NO_ID, NO_ID, ids ^ marks.take(places))
+
+
+def _contracts(column: pa.Array) -> Ints | None:
+    """An absent one becomes 0, which stands for unknown."""
+    ids = _ids(column)
+    return None if ids is None else ids - NO_ID
 
 
 def _ids(column: pa.Array) -> Ints | None:

@@ -9,14 +9,13 @@ from typing import IO, Any, Final
 
 import numpy as np
 
-from connectors.batch import TradeBatch
+from connectors.batch import COLUMNS, TradeBatch
 from connectors.errors import OperationalError
 from connectors.files.time_order import SortedRun, concatenated, in_order, merged
 
 RUN_ROWS: Final = 1 << 20
 
 _MERGE_ROWS: Final = 1 << 21  # in memory over all runs
-_COLUMNS: Final = ("time_ns", "symbol", "price", "size", "flags", "trade_id", "bar_open")
 
 
 def sorted_batches(files: Iterable[tuple[Iterator[TradeBatch], bool]]) -> Iterator[TradeBatch]:
@@ -56,7 +55,7 @@ def sorted_batches(files: Iterable[tuple[Iterator[TradeBatch], bool]]) -> Iterat
 def _write_run(file: IO[bytes], batch: TradeBatch, piece_rows: Callable[[], int]) -> SortedRun:
     places: list[tuple[str, int, np.dtype[Any]]] = []
     try:
-        for name in _COLUMNS:
+        for name in COLUMNS:
             if (column := getattr(batch, name)) is not None:
                 places.append((name, file.tell(), column.dtype))
                 file.write(column.data)

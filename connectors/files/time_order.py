@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Final
+from typing import Any, Final
 
 import numpy as np
 
-from connectors.batch import NO_ID, TradeBatch
+from connectors.batch import COLUMNS, NO_ID, TradeBatch
 
 _MAX_HELD_ROWS: Final = 1_000_000
 
@@ -29,18 +29,22 @@ def concatenated(batches: Sequence[TradeBatch]) -> TradeBatch:
     """Of batches that share one growing table of symbols."""
     if len(batches) == 1:
         return batches[0]
-    columns = {
-        name: np.concatenate([getattr(batch, name) for batch in batches])
-        for name in ("time_ns", "symbol", "price", "size", "flags")
+    columns: dict[str, Any] = {
+        name: np.concatenate([_column(batch, name) for batch in batches])
+        for name in COLUMNS
+        if any(getattr(batch, name) is not None for batch in batches)
     }
-    if any(batch.trade_id is not None for batch in batches):
-        ids = [np.full(len(x), NO_ID) if x.trade_id is None else x.trade_id for x in batches]
-        columns["trade_id"] = np.concatenate(ids)
-    if any(batch.bar_open is not None for batch in batches):
-        opens = [x.price if x.bar_open is None else x.bar_open for x in batches]
-        columns["bar_open"] = np.concatenate(opens)
     symbols = max((batch.symbols for batch in batches), key=len)
-    return replace(batches[0], symbols=symbols, **columns)  # type: ignore[arg-type]
+    return replace(batches[0], symbols=symbols, **columns)
+
+
+def _column(batch: TradeBatch, name: str) -> Any:
+    """Where the batch lacks it, values that say nothing."""
+    if (column := getattr(batch, name)) is not None:
+        return column
+    if name == "bar_open":
+        return batch.price
+    return np.full(len(batch), {"trade_id": NO_ID, "spread": 0.0, "contract": 0}[name])
 
 
 def in_order(batch: TradeBatch) -> TradeBatch:

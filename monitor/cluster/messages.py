@@ -12,7 +12,7 @@ from connectors.errors import InputError
 from monitor.runtime.driver import Finish, Restore, Step
 from monitor.store.records import Advance, Trades, decode_record, encode_record
 
-STEPS_VERSION: Final = 1
+STEPS_VERSION: Final = 2  # its records are the journal's, of the same version
 _RECORD, _RESTORE, _FINISH = range(3)
 
 
@@ -27,7 +27,7 @@ def encode_steps(steps: Iterable[Step]) -> bytes:
 def decode_steps(data: bytes) -> list[Step]:
     try:
         version, body = msgspec.msgpack.decode(data, type=tuple[int, msgspec.Raw])
-        if version == STEPS_VERSION:
+        if 1 <= version <= STEPS_VERSION:
             tagged = msgspec.msgpack.decode(body, type=list[tuple[int, bytes]])
             return [_untagged(*item) for item in tagged]
     except (ValueError, TypeError, AttributeError) as error:

@@ -25,7 +25,8 @@ CHECKPOINT: Final = "checkpoint"
 BASE: Final = "base"
 
 _MAGIC: Final = b"jumpmon journal "
-_HEADER: Final = _MAGIC + b"1\n"
+_VERSIONS: Final = (b"1", b"2")  # 2 has quotes, contracts, odd lots and more market settings
+_HEADER: Final = _MAGIC + _VERSIONS[-1] + b"\n"
 _MARK: Final = b"\xf5JMP"  # lets a reader find the next record after damage
 _FRAME: Final = struct.Struct("<4sII")  # mark, length, CRC-32
 
@@ -102,9 +103,9 @@ def read_segment(path: Path) -> Iterator[Record]:
     with explained(path):
         data = path.read_bytes()
     version = data[len(_MAGIC) : len(_MAGIC) + 8].partition(b"\n")[0]
-    if data.startswith(_MAGIC) and version.isdigit() and version != b"1":
+    if data.startswith(_MAGIC) and version.isdigit() and version not in _VERSIONS:
         raise InputError(f"{path} has format version {int(version)}; upgrade jumpmon to read it")
-    offset = len(_HEADER) if data.startswith(_HEADER) else 0
+    offset = len(_HEADER) if data.startswith(_MAGIC) and version in _VERSIONS else 0
     while offset < len(data):
         payload = _payload_at(data, offset)
         if payload is None:

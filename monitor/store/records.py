@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Final
+from typing import Any, Final
 
 import msgspec
 import numpy as np
 
-from connectors.batch import TradeBatch
+from connectors.batch import COLUMNS, TradeBatch
 from monitor.engine.settings import DEFAULT_MAX_SYMBOLS, Market
 
 
@@ -50,13 +50,13 @@ class _PackedTrades(msgspec.Struct, array_like=True, tag=3, gc=False):
     received_ns: int
     bar_ns: int
     bar_stamp_lead_ns: int
-    # Little-endian, in the order of `_DTYPES`.
+    # Little-endian, in the order of `COLUMNS`. Version 1 lacks the last two.
     columns: tuple[bytearray | None, ...]
 
 
 Record = Settings | Advance | Retire | Trades
 
-_DTYPES: Final = ("<i8", "<i4", "<f8", "<f8", "u1", "<i8", "<f8")
+_DTYPES: Final = ("<i8", "<i4", "<f8", "<f8", "u1", "<i8", "<f8", "<f8", "<i8")
 _ENCODER: Final = msgspec.msgpack.Encoder()
 _DECODER: Final[msgspec.msgpack.Decoder[Settings | Advance | Retire | _PackedTrades]] = (
     msgspec.msgpack.Decoder(Settings | Advance | Retire | _PackedTrades)
@@ -71,15 +71,8 @@ def encode_record(record: Record) -> bytes:
     if len(names) > len(index):  # a source may hand over its whole table of symbols each time
         used, inverse = np.unique(index, return_inverse=True)
         names, index = [names[number] for number in used], inverse.astype(np.int32)
-    columns = (
-        batch.time_ns.tobytes(),
-        index.tobytes(),
-        batch.price.tobytes(),
-        batch.size.tobytes(),
-        batch.flags.tobytes(),
-        None if batch.trade_id is None else batch.trade_id.tobytes(),
-        None if batch.bar_open is None else batch.bar_open.tobytes(),
-    )
+    arrays = (index if name == "symbol" else getattr(batch, name) for name in COLUMNS)
+    columns = tuple(None if array is None else array.tobytes() for array in arrays)
     return _ENCODER.encode(
         _PackedTrades(
             record.written_ns,
@@ -98,10 +91,16 @@ def decode_record(payload: bytes | memoryview) -> Record:
     packed = _DECODER.decode(payload)
     if not isinstance(packed, _PackedTrades):
         return packed
-    *columns, bar_open = (
-        None if column is None else np.frombuffer(column, dtype)
-        for column, dtype in zip(packed.columns, _DTYPES, strict=True)
+    columns: dict[str, Any] = {
+        name: None if column is None else np.frombuffer(column, dtype)
+        for name, dtype, column in zip(COLUMNS, _DTYPES, packed.columns, strict=False)
+    }
+    batch = TradeBatch(
+        packed.source,
+        packed.symbols,
+        received_ns=packed.received_ns,
+        bar_ns=packed.bar_ns,
+        bar_stamp_lead_ns=packed.bar_stamp_lead_ns,
+        **columns,
     )
-    timing = packed.received_ns, packed.bar_ns, packed.bar_stamp_lead_ns
-    batch = TradeBatch(packed.source, packed.symbols, *columns, *timing, bar_open)  # type: ignore[arg-type,call-arg]
     return Trades(batch, packed.receipts, packed.written_ns)

@@ -1,6 +1,7 @@
 """The journal's files, and recovery from them."""
 
 import os
+import re
 import time
 from dataclasses import fields, replace
 
@@ -75,6 +76,7 @@ def test_a_batch_comes_back_with_every_field():
         [1, 2], ["A", "é/+"], [1.5, 2.5], size=[3, 4], flags=[1, 32], trade_id=[-1, 2**62]
     )
     batch = replace(batch, received_ns=5, bar_ns=6, bar_stamp_lead_ns=7, bar_open=np.ones(2))
+    batch = replace(batch, spread=np.array([0.5, 0]), contract=np.array([8, 9]))
     back = decode_record(encode_record(Trades(batch, (2**63 - 1,), 9)))
     assert (back.receipts, back.written_ns) == ((2**63 - 1,), 9)
     for field in fields(TradeBatch):
@@ -120,7 +122,7 @@ def test_a_damaged_byte_costs_one_record(tmp_path_factory, data):
 def test_a_newer_format_is_refused_and_left_alone(tmp_path, name):
     write_journal(tmp_path, ["checkpoint"])
     path = tmp_path / "journal" / f"000000000{name}"
-    path.write_bytes(path.read_bytes().replace(b" 1\n", b" 2\n", 1))
+    path.write_bytes(re.sub(rb" \d\n", b" 9\n", path.read_bytes(), count=1))
     with Store(tmp_path, write=True) as store, pytest.raises(InputError, match="upgrade jumpmon"):
         store.recover(Settings())
     assert names(tmp_path) == ["1.journal", "2.checkpoint", "2.journal"]

@@ -34,7 +34,7 @@ def read_actions(path: Path) -> tuple[Action, ...]:
             if len(cells) < len(columns) or any(cells[len(columns) :]):
                 raise ValueError(f"expected {','.join(columns)}")
             row = dict(zip(columns, cells, strict=False))
-            action = _action(*(row[name] for name in Action._fields))
+            action = checked_action(*(row[name] for name in Action._fields))
             # Two dividends can share a day; two different splits are a mistake.
             key = action[:3] if action.action == "split" else tuple(map(str, action))
             if actions.setdefault(key, action) != action:
@@ -65,7 +65,8 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _action(day: str, symbol: str, kind: str, value: str) -> Action:
+def checked_action(day: str, symbol: str, kind: str, value: str) -> Action:
+    """From the text of its four cells. Raises `ValueError`."""
     try:
         day = date.fromisoformat(day).isoformat()
     except ValueError:

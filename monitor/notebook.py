@@ -89,6 +89,8 @@ def _plain(value: Any) -> Any:
     """A notebook's numbers and durations, as a config file would hold them."""
     if isinstance(value, timedelta | np.timedelta64):
         return pd.Timedelta(value).total_seconds()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
 
 

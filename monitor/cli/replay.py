@@ -42,7 +42,13 @@ def replay(
     ],
     config: Annotated[Path | None, _market("FILE", "Take the markets from this config.")] = None,
     calendar: Annotated[
-        str | None, _market("NAME", "XNYS, 24/7, 24/5, ... Default: the layout's, or 24/7.")
+        str | None, _market("NAME", "XNYS, FX, 24/7, ... Default: the layout's, or 24/7.")
+    ] = None,
+    hours: Annotated[
+        str | None, _market("regular|extended", "Also watch before the open and after the close.")
+    ] = None,
+    actions: Annotated[
+        Path | None, _market("FILE", "Splits and dividends: date,symbol,action,value.")
     ] = None,
     interval: Annotated[
         str | None, _market("DURATION", "Of the jump test. Default: 15s, or the bars' length.")

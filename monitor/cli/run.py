@@ -29,7 +29,13 @@ def run(
         str | None, _option("wall|feed", "With feed, time moves only with the trades' stamps.")
     ] = None,
     calendar: Annotated[
-        str | None, _option("NAME", "XNYS, 24/7, 24/5, ... for every symbol.")
+        str | None, _option("NAME", "XNYS, FX, 24/7, ... for every symbol.")
+    ] = None,
+    hours: Annotated[
+        str | None, _option("regular|extended", "Also watch before the open and after the close.")
+    ] = None,
+    actions: Annotated[
+        Path | None, _option("FILE", "Splits and dividends: date,symbol,action,value.")
     ] = None,
     events: Annotated[Path | None, _option("FILE", "Also append events as JSON Lines.")] = None,
     listen: Annotated[
@@ -51,7 +57,9 @@ def run(
     if events == Path("-"):
         raise typer.BadParameter("standard output is the console's", param_hint="--events -")
     source_flags = venue, mqtt, symbol or [], url, topic, clock
-    flags = RunFlags(config, state, *source_flags, calendar, events, listen, log_level)
+    flags = RunFlags(
+        config, state, *source_flags, calendar, events, listen, log_level, hours, actions
+    )
     settings = resolve(flags)
     configure_logging(settings.logging.level, settings.logging.style)
     log = structlog.get_logger()

@@ -29,7 +29,7 @@ def load_config(path: Path | str) -> Config:
     text = syntax.read_text(path)
     raw = syntax.parse(text, path)
     raw.setdefault("state", "state")
-    for table in (raw, *_tables(raw, "source"), *_tables(raw, "output")):
+    for table in (raw, *_tables(raw, "source"), *_tables(raw, "market"), *_tables(raw, "output")):
         _anchor_paths(table, path.parent.absolute())
     if problems := [*find_problems(raw, Config), *_calendar_problems(raw)]:
         raise _error(path, problems, text)

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
 from typing import Final
 
 from connectors.sources import VENUES, SourceConfig
 from monitor.config.tables import Config
+from monitor.engine.calendar_notes import holidays_run_out
 from monitor.engine.settings import Market
 
 _UNREAD_KEYS: Final = {
     "desk": ("alpha", "window", "cutoff", "returns_per_session"),
-    "textbook": ("false_alerts_per_day",),
+    "textbook": ("false_alerts_per_day", "hours", "odd_lots"),
 }
+_HOLIDAYS_NOTICE: Final = timedelta(60)
 _CRYPTO_VENUES: Final = frozenset(VENUES) - {"alpaca", "massive"}
 
 
@@ -37,6 +40,9 @@ def _market_notes(market: Market, earlier: Sequence[Market]) -> Iterator[str]:
     for name in market.symbols:
         if "," in name:
             yield f"reads {name!r} as one symbol: give each its own quotes"
+    end = market.schedule.holidays_end
+    if end and end <= (date.today() + _HOLIDAYS_NOTICE).isoformat():
+        yield f"follows {holidays_run_out(market.schedule)}"
     default = Market()
     for key in _UNREAD_KEYS[market.mode]:
         if getattr(market, key) != getattr(default, key):

@@ -27,7 +27,7 @@ _WORDS: Final[dict[type, str]] = {
     schema.CustomType: "a path in quotes",
 }
 _LONGEST_WORD: Final = 24
-PATH_KEYS: Final = ("state", "path", "ca_file", "cert_file", "key_file")
+PATH_KEYS: Final = ("state", "path", "actions", "ca_file", "cert_file", "key_file")
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,11 +9,14 @@ REASONS: Final = (
 LATE, DUPLICATE, OUT_OF_HOURS, FUTURE, NON_POSITIVE = range(5)
 CONDITION, CORRECTION, OLD_SNAPSHOT, SYMBOL_LIMIT, UNWATCHED = range(5, 10)
 
-GAP_REASONS: Final = ("", "overnight", "break", "silence", "reconnect", "lost_ids")
-NO_GAP, OVERNIGHT, BREAK, SILENCE, RECONNECT, LOST_IDS = range(len(GAP_REASONS))
+GAP_REASONS: Final = ("", "overnight", "break", "silence", "reconnect", "lost_ids", "roll")
+NO_GAP, OVERNIGHT, BREAK, SILENCE, RECONNECT, LOST_IDS, ROLL = range(len(GAP_REASONS))
 
 MODES: Final = ("desk", "textbook")
 DESK, TEXTBOOK = range(len(MODES))
+
+# Kinds of price that need no later one to confirm them.
+BAR_OPEN, LAST_PRICE = 1, 2
 
 # The running sums. Each power variation comes at the cutoff and, `_wide`, at twice the cutoff.
 SUMS: Final = (
@@ -35,4 +38,5 @@ CAME_BACK, CANCELLED = range(2)
 # What the kernel is asked to do, and why it returns.
 TAKE_ROWS, RELEASE_PENDING, TIME_OUT, END_SEGMENT = range(4)
 DONE, NEW_SYMBOL, NEXT_SEGMENT, CLOSES_DUE, OWN_CLOSE, ID_MEMORY, SIGNALS_FULL = range(7)
+FIRST_TRADE: Final = 7  # of a session
 UNKNOWN_SLOT: Final = -1  # lower values stand for a refused symbol: -2 - reason

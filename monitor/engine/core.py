@@ -143,6 +143,7 @@ class Engine:
                 bad_prints=counts.bad_prints,
                 rejected=counts.rejected,
                 market_stage=self._feeds[source].stage.export(),
+                next_close_ns=self._feeds[source].state.next_close_ns,
             )
             for source, counts in self.counts().items()
         ]
@@ -160,6 +161,7 @@ class Engine:
             feed.stage = MarketStage.restore(saved.market_stage)
             s = feed.state
             s.clock_ns, s.received, s.bad_prints = saved.clock_ns, saved.received, saved.bad_prints
+            s.next_close_ns = saved.next_close_ns
             s.rejected[:] = [saved.rejected.get(reason, 0) for reason in codes.REASONS]
         for part in remaining:
             fresh._restore(part)

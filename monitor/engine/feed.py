@@ -13,7 +13,7 @@ from connectors.batch import TradeBatch
 from connectors.errors import InputError
 from monitor.engine import codes, tuning, views
 from monitor.engine.alerts.grouping import MarketStage
-from monitor.engine.calendars import load_calendar
+from monitor.engine.carry_over import carry_over
 from monitor.engine.kernel import compile_kernel
 from monitor.engine.registry import Registry
 from monitor.engine.snapshot import DaySnapshot
@@ -37,7 +37,7 @@ _NO_INTEGERS: Final = np.zeros(0, np.int64)
 _NO_FLOATS: Final = np.zeros(0)
 _NO_ROWS: Final = (
     *(_NO_INDICES, _NO_INTEGERS, _NO_INDICES, _NO_FLOATS),
-    *(np.zeros(0, np.uint8), _NO_INTEGERS, _NO_FLOATS),
+    *(np.zeros(0, np.uint8), _NO_INTEGERS, _NO_FLOATS, _NO_FLOATS, _NO_INTEGERS),
 )
 
 
@@ -67,6 +67,8 @@ class Feed:
             *(slots, batch.time_ns, batch.symbol, batch.price, batch.flags),
             _NO_INTEGERS if batch.trade_id is None else batch.trade_id,
             _NO_FLOATS if batch.bar_open is None else batch.bar_open,
+            _NO_FLOATS if batch.spread is None else batch.spread,
+            _NO_INTEGERS if batch.contract is None else batch.contract,
         )
         self._batch, self.state.wall_ns = batch, batch.received_ns
         self._run(codes.TAKE_ROWS, codes.UNKNOWN_SLOT, columns)
@@ -136,18 +138,22 @@ class Feed:
                 return
             slot, row = s.slot, s.row
             self._meet(need, slot, row, columns[0])
-            if need not in (codes.NEXT_SEGMENT, codes.CLOSES_DUE):
+            if need not in (codes.NEXT_SEGMENT, codes.FIRST_TRADE, codes.CLOSES_DUE):
                 slot = codes.UNKNOWN_SLOT  # no symbol was left halfway through its pending trades
 
     def _meet(self, need: int, slot: int, row: int, slots: NDArray[np.int32]) -> None:
+        symbols = self._registry.symbols
         if need == codes.NEW_SYMBOL:
             self._admit(row, slots)
         elif need == codes.NEXT_SEGMENT:
-            self._roll(self._registry.symbols[slot])
+            self._roll(symbols[self.state.needy_slot], symbols[slot].state.pending_ns[0])
+        elif need == codes.FIRST_TRADE:
+            actions = self._registry.actions_for(symbols[slot].alerts.symbol)
+            carry_over(symbols[slot], symbols[self.state.needy_slot], actions)
         elif need == codes.OWN_CLOSE:
-            self._close_symbol(self._registry.symbols[slot])
+            self._close_symbol(symbols[slot])
         elif need == codes.ID_MEMORY:
-            self._registry.symbols[slot].remember_ids()
+            symbols[slot].remember_ids()
         elif need == codes.CLOSES_DUE:
             self._close_due(self.clock_ns)
 
@@ -227,28 +233,28 @@ class Feed:
             self._end_segment(symbol, time_ns)
         self.expect_close(symbol)
 
-    def _roll(self, symbol: Symbol) -> None:
-        """The symbol's first pending trade is past its segment."""
+    def _roll(self, symbol: Symbol, time_ns: int) -> None:
+        """A pending trade at `time_ns` is past the symbol's segment."""
         s, batch = symbol.state, self._batch
-        time_ns = int(s.pending_ns[0])
         if symbol.in_session:
             self._end_segment(symbol, time_ns)
             return
-        market = self._registry.market_for(symbol.alerts.symbol) or symbol.market
+        symbol.adopt_market(self._registry.market_for(symbol.alerts.symbol) or symbol.market)
         bar_ns = s.bar_ns if batch is None else batch.bar_ns
         if batch is not None:
             symbol.alerts.bar_stamp_lead_ns = batch.bar_stamp_lead_ns
-        calendar = load_calendar(market.calendar)
-        hours = calendar.session_from(time_ns)
+        hours = symbol.session_from(time_ns)
         # A trade at midnight ends a day that is under way; here there is none, so it opens one.
-        if not bar_ns and calendar.session_from(time_ns + 1).open_ns == time_ns:
-            hours = calendar.session_from(time_ns + 1)
+        if not bar_ns and symbol.session_from(time_ns + 1).open_ns == time_ns:
+            hours = symbol.session_from(time_ns + 1)
         expired_ns = self.advanced_ns - tuning.CLOSE_GRACE_NS
         if self.state.wall_ns and hours.close_ns < expired_ns:
             s.floor_ns = max(s.floor_ns, hours.close_ns)
-            hours = calendar.session_from(expired_ns)
-        symbol.open_session(hours, market, bar_ns, time_ns)
-        self.expect_close(symbol)
+            hours = symbol.session_from(expired_ns)
+        symbol.open_session(hours, bar_ns, time_ns)
+        if not s.extended:  # extended hours owe nobody a close, and end at the next trade
+            self._registry.fit_extended(symbol)
+            self.expect_close(symbol)
 
     def _end_segment(self, symbol: Symbol, time_ns: int) -> None:
         s = symbol.state
@@ -270,7 +276,7 @@ class Feed:
         s.end_ns, s.rolls_over = 0, rolls_over
 
     def _end_session(self, symbol: Symbol) -> None:
-        if symbol.state.trades and symbol.state.level:
+        if symbol.state.trades and symbol.state.level and not symbol.state.extended:
             self._end_market_move()
             self._results.append(views.snapshot(symbol))
         symbol.leave_session()

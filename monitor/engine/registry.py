@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, Final, cast
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from connectors.actions import Action
 from connectors.batch import REPLAY_SOURCE, TradeBatch
 from connectors.errors import InputError
 from monitor.engine import codes, saving, tuning
@@ -25,7 +27,10 @@ _NAMES: Final = {field[1]: name for name, field in (_DTYPE.fields or {}).items()
 
 class Registry:
     def __init__(self, markets: Sequence[Market], max_symbols: int) -> None:
-        self._markets = tuple(markets)
+        # Each symbol is saved with its market, which must not carry every other symbol's actions.
+        self._markets = [
+            (msgspec.structs.replace(market, actions=()), _by_symbol(market)) for market in markets
+        ]
         self._max_symbols = max_symbols
         self.symbols: dict[int, Symbol] = {}
         self.slots: dict[str, dict[str, int]] = {}  # by source, then symbol
@@ -46,7 +51,11 @@ class Registry:
         return self._slot_arrays[source]
 
     def market_for(self, name: str) -> Market | None:
-        return next((market for market in self._markets if market.matches(name)), None)
+        return next((market for market, _ in self._markets if market.matches(name)), None)
+
+    def actions_for(self, name: str) -> list[Action]:
+        tables = (actions for market, actions in self._markets if market.matches(name))
+        return next(tables, {}).get(name.upper(), [])
 
     def find(self, source: str, name: str) -> Symbol:
         try:
@@ -63,7 +72,7 @@ class Registry:
             symbol = self.find(REPLAY_SOURCE, name)
             self.remove(REPLAY_SOURCE, name)
             symbol.alerts.source = batch.source
-        elif len(self.symbols) < self._max_symbols or self._make_room(clock_ns):
+        elif sum(map(len, self.slots.values())) < self._max_symbols or self._make_room(clock_ns):
             shared = batch.source != REPLAY_SOURCE and any(name in s for s in self.slots.values())
             alerts = AlertBuilder(source=batch.source, symbol=name, shared=shared)
             alerts.bar_stamp_lead_ns = batch.bar_stamp_lead_ns
@@ -79,12 +88,33 @@ class Registry:
         return self._add(symbol)
 
     def remove(self, source: str, name: str) -> None:
-        slot = self.find(source, name).state.slot
-        del self.symbols[slot], self.slots[source][name]
-        self._free.append(slot)
+        symbol = self.find(source, name)
+        if symbol.extended:
+            self._free_slot(symbol.extended)
+        self._free_slot(symbol)  # the next to be taken, which `Feed` relies on
+        del self.slots[source][name]
         self._note_change()
 
+    def fit_extended(self, symbol: Symbol) -> None:
+        """Give the symbol a state for extended hours, or take it away, as its market now says."""
+        if symbol.extended and not symbol.market.watches_extended:
+            self._free_slot(symbol.extended)
+            symbol.extended, symbol.state.extended_slot = None, -1
+        elif not symbol.extended and symbol.market.watches_extended:
+            state = SymbolState().fill(extended=1, bar_ns=symbol.state.bar_ns)
+            symbol.extended = Symbol(state, symbol.alerts, symbol.market)
+            slot = self._give_slot(symbol.extended)  # this may move `symbol.state`
+            symbol.state.extended_slot = slot
+
     def _add(self, symbol: Symbol) -> Symbol:
+        names = self.slots.setdefault(symbol.alerts.source, {})
+        names[symbol.alerts.symbol] = self._give_slot(symbol)
+        slot = self._give_slot(symbol.extended) if symbol.extended else -1
+        symbol.state.extended_slot = slot
+        self._note_change()
+        return symbol
+
+    def _give_slot(self, symbol: Symbol) -> int:
         """Move its state into a slot."""
         slot = symbol.state.slot = self._free.pop() if self._free else len(self.symbols)
         if slot == len(self.states):
@@ -93,9 +123,11 @@ class Registry:
                 other.state = SymbolState.at(self.states, index)
         self.states.view(_BYTES)[slot] = np.frombuffer(cast(bytes, symbol.state), _BYTES)[0]
         symbol.state, self.symbols[slot] = SymbolState.at(self.states, slot), symbol
-        self.slots.setdefault(symbol.alerts.source, {})[symbol.alerts.symbol] = slot
-        self._note_change()
-        return symbol
+        return slot
+
+    def _free_slot(self, symbol: Symbol) -> None:
+        del self.symbols[symbol.state.slot]
+        self._free.append(symbol.state.slot)
 
     def _note_change(self) -> None:
         self.version += 1
@@ -104,7 +136,7 @@ class Registry:
     def _make_room(self, clock_ns: int) -> bool:
         if clock_ns < self._full_until_ns:  # a flood of new names must be cheap to refuse
             return False
-        slots = np.fromiter(self.symbols, np.intp, len(self.symbols))
+        slots = np.concatenate([self.slots_of(source) for source in self.slots])
         idle = (self.column(SymbolState.due_ns) == NEVER) & (self.column(SymbolState.pending) == 0)
         last_ns = self.column(SymbolState.last_ns)[slots]
         unused = idle[slots] & (last_ns < clock_ns - tuning.ABANDONED_NS)
@@ -114,3 +146,11 @@ class Registry:
         alerts = self.symbols[int(slots[unused][last_ns[unused].argmin()])].alerts
         self.remove(alerts.source, alerts.symbol)
         return True
+
+
+def _by_symbol(market: Market) -> dict[str, list[Action]]:
+    assert not isinstance(market.actions, str)
+    table: dict[str, list[Action]] = {}
+    for action in market.actions:
+        table.setdefault(action.symbol.upper(), []).append(action)
+    return table

@@ -15,6 +15,7 @@ from monitor.engine.calendars import Hours
 from monitor.engine.settings import Market
 from monitor.engine.state import ID_BYTES, SymbolState
 from monitor.engine.symbol import Symbol
+from monitor.engine.timing import NEVER
 from monitor.formats import Format
 
 
@@ -25,6 +26,7 @@ class SavedSymbol(msgspec.Struct, frozen=True):
     fields: dict[str, Any]  # of `SymbolState`
     history: bytes
     arrays: dict[str, bytes]  # the grid only as far as it is filled
+    extended: SavedSymbol | None = None  # its `alerts` are empty: it shares these
 
 
 class SavedFeed(msgspec.Struct, frozen=True):
@@ -35,15 +37,21 @@ class SavedFeed(msgspec.Struct, frozen=True):
     bad_prints: int
     rejected: dict[str, int]
     market_stage: bytes
+    next_close_ns: int = NEVER  # may be earlier than any symbol's, once one waits for its auction
 
 
 SYMBOL_FORMAT: Final = Format("the saved engine state", SavedSymbol, 2, {1: state_v1.name_fields})
 FEEDS_FORMAT: Final = Format("the saved engine state", list[SavedFeed])
+_NO_ALERTS: Final = AlertBuilder(source="", symbol="")
 # Addresses and the slot mean nothing in another process.
-_LOCAL: Final = ("slot", *(name for name in SymbolState().as_dict() if name.endswith("_at")))
+_LOCAL: Final = [name for name in SymbolState().as_dict() if name.endswith(("_at", "slot"))]
 
 
 def save_symbol(symbol: Symbol) -> bytes:
+    return SYMBOL_FORMAT.pack(_saved(symbol, symbol.alerts))
+
+
+def _saved(symbol: Symbol, alerts: AlertBuilder) -> SavedSymbol:
     fields = symbol.state.as_dict()
     for name in _LOCAL:
         del fields[name]
@@ -52,9 +60,8 @@ def save_symbol(symbol: Symbol) -> bytes:
         arrays["grid"] = arrays["grid"][: symbol.state.cell + 1]
     packed = {name: arrays[name].tobytes() for name in sorted(arrays)}
     history = symbol.history.tobytes()
-    return SYMBOL_FORMAT.pack(
-        SavedSymbol(symbol.alerts, symbol.market, symbol.hours, fields, history, packed)
-    )
+    extended = _saved(symbol.extended, _NO_ALERTS) if symbol.extended else None
+    return SavedSymbol(alerts, symbol.market, symbol.hours, fields, history, packed, extended)
 
 
 def symbol_name(data: bytes) -> str:
@@ -83,4 +90,6 @@ def load_symbol(saved: SavedSymbol) -> Symbol:
         symbol.attach(name, array)
     if saved.hours is not None:
         symbol.adopt_parameters(saved.hours)
+    if saved.extended is not None:
+        symbol.extended = load_symbol(msgspec.structs.replace(saved.extended, alerts=saved.alerts))
     return symbol

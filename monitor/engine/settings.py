@@ -4,11 +4,16 @@ from __future__ import annotations
 
 from fnmatch import fnmatchcase
 from numbers import Integral, Real
+from os import PathLike
+from pathlib import Path
 from typing import Any, Literal
 
 import msgspec
 
+from connectors.actions import Action, checked_action, read_actions
 from connectors.errors import InputError
+from monitor.engine.calendars import Calendar, load_calendar
+from monitor.engine.calendars.changes import parse_sessions
 from monitor.times import HOUR_NS, SECOND_NS, parse_duration
 
 DEFAULT_MAX_SYMBOLS = 10_000
@@ -16,12 +21,14 @@ MAX_WINDOW = 1_000_000
 
 _KIND_WORDS: dict[Any, str] = {
     str: "text",
+    bool: "true or false",
     Real: "a number",
     Real | None: "a number",
     Integral | None: "a whole number",
 }
 _KINDS: dict[str, Any] = {
     "calendar": str,
+    "odd_lots": bool,
     **dict.fromkeys(("false_alerts_per_day", "alpha", "sessions_per_year"), Real),
     "cutoff": Real | None,
     **dict.fromkeys(("window", "returns_per_session"), Integral | None),
@@ -29,10 +36,18 @@ _KINDS: dict[str, Any] = {
 
 
 class Market(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """Trading hours and sensitivity for the symbols that match one of the `symbols` patterns."""
+    """Trading hours and sensitivity for the symbols that match one of the `symbols` patterns.
+
+    Given the path of a file of `actions`, it reads the file at once and keeps the rows. So they
+    are journalled with the other settings, and the engine reads no file.
+    """
 
     symbols: tuple[str, ...] = ("*",)
     calendar: str = "24/7"
+    hours: Literal["regular", "extended"] = "regular"
+    sessions: tuple[str, ...] = ()  # each like "2026-11-08 18:00-19:00" or "2027-01-01 closed"
+    actions: str | tuple[Action, ...] = ()  # splits and dividends
+    odd_lots: bool = True  # False rejects them, as the US plans' last price does
     mode: Literal["desk", "textbook"] = "desk"
     interval: str | float = "15s"  # of the jump test and the running measures; bars set their own
     grid: str | float = "5s"  # of the prices kept for the close-of-day tests
@@ -47,6 +62,11 @@ class Market(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     def __post_init__(self) -> None:
         _require(not isinstance(self.symbols, str), "symbols", "a list of patterns")
         msgspec.structs.force_setattr(self, "symbols", tuple(self.symbols))
+        _require(not isinstance(self.sessions, str), "sessions", "a list")
+        msgspec.structs.force_setattr(self, "sessions", tuple(self.sessions))
+        parse_sessions(self.sessions)
+        msgspec.structs.force_setattr(self, "actions", _loaded(self.actions))
+        _require(self.hours in ("regular", "extended"), "hours", "regular or extended")
         for name, kinds in _KINDS.items():  # a config file's are checked as it is read
             _require(isinstance(getattr(self, name), kinds), name, _KIND_WORDS[kinds])
         _require(self.mode in ("desk", "textbook"), "mode", "desk or textbook")
@@ -70,8 +90,28 @@ class Market(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     def grid_ns(self) -> int:
         return parse_duration(self.grid)
 
+    @property
+    def schedule(self) -> Calendar:
+        """The calendar, with this market's own `sessions`."""
+        return load_calendar(self.calendar, self.sessions)
+
+    @property
+    def watches_extended(self) -> bool:
+        """The printed rule knows only regular sessions, and some markets have no other hours."""
+        wanted = self.hours == "extended" and self.mode == "desk"
+        return wanted and not self.schedule.round_the_clock
+
     def matches(self, symbol: str) -> bool:
         return any(symbol == pattern or fnmatchcase(symbol, pattern) for pattern in self.symbols)
+
+
+def _loaded(actions: Any) -> tuple[Action, ...]:
+    if actions and isinstance(actions, str | PathLike):
+        return read_actions(Path(actions))
+    try:
+        return tuple(sorted(checked_action(*map(str, row)) for row in actions or ()))
+    except (ValueError, TypeError) as error:
+        raise InputError(f"actions must be a file's path, or its rows: {error}") from None
 
 
 def _require(holds: bool, name: str, allowed: str) -> None:

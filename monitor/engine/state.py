@@ -28,6 +28,8 @@ class SymbolState(CStruct):
     mode: Int32
     rolls_over: Int32  # the next session opens as this one closes
     warm: Int32
+    round_lots: Int32  # odd lots are rejected
+    still: Int32  # intervals with trades since the price last changed
     overdue_ns: int  # the time of a close that has been put off
     bar_ns: int
     last_ns: int
@@ -60,6 +62,9 @@ class SymbolState(CStruct):
     tick_rate: float
     wait_mean: float
     wait_square_mean: float
+    typical_spread: float
+    quotes: int
+    contract: int
     # ---- Every interval
     start_ns: int  # of the segment
     end_ns: int
@@ -112,6 +117,15 @@ class SymbolState(CStruct):
     lost_end_ns: int
     slot: int
     due_ns: int = NEVER  # when the segment will be closed
+    marked_due_ns: int  # or when, if the feed marks sale conditions and so the closing auction
+    auction_ns: int = NEVER  # from here to `due_ns`, any trade is the closing auction
+    unopened: Int32  # the session has had no trade in its hours yet
+    certain: Int32  # the kind of the price in hand, if it needs no later one to confirm it
+    extended: Int32  # this state watches a symbol's extended hours,
+    extended_slot: int = -1  # and this is where its regular state finds it
+    least_variance: float  # extended hours' ordinary variance is at least the regular session's
+    extended_price: float  # what an open is measured from, if extended hours traded before it
+    extended_ns: int
     hits: int  # prints of the streak that were past the threshold
     streak_ns: int
     bad_prints: int
@@ -126,6 +140,8 @@ class SymbolState(CStruct):
     pending_flags: Annotated[list[int], PENDING_CAPACITY]
     pending_price: Annotated[list[float], PENDING_CAPACITY]
     pending_open: Annotated[list[float], PENDING_CAPACITY]
+    pending_spread: Annotated[list[float], PENDING_CAPACITY]
+    pending_contract: Annotated[list[int], PENDING_CAPACITY]
     queue_ns: Annotated[list[int], QUEUE_CAPACITY]
     queue_id: Annotated[list[int], QUEUE_CAPACITY]
     queue_price: Annotated[list[float], QUEUE_CAPACITY]
@@ -141,6 +157,7 @@ class FeedState(CStruct):
     bad_prints: int
     task: int
     slot: int
+    needy_slot: int  # the state that lacks a session: that of `slot`, or its extended hours'
     row: int
     task_ns: int
     signals_at: int
@@ -158,6 +175,7 @@ class Signal(CStruct):
     end_ns: int
     reason: int
     number: int
+    extended: int  # it comes from extended hours, which are no part of the session
     before: float
     after: float
     statistic: float

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from monitor.engine import codes, intraday_pattern, tuning
 from monitor.engine.alerts.builder import AlertBuilder
-from monitor.engine.calendars import Calendar, Hours, load_calendar
+from monitor.engine.calendars import Calendar, Hours
 from monitor.engine.detectors import Parameters, jump_test, parameters_for
 from monitor.engine.settings import Market
 from monitor.engine.state import (
@@ -24,7 +24,11 @@ from monitor.times import MINUTE_NS
 
 
 class Symbol:
-    """Arrays are only ever replaced through `attach`, which tells the kernel where they are."""
+    """Arrays are only ever replaced through `attach`, which tells the kernel where they are.
+
+    Extended hours are watched by a second `Symbol`, with a volatility of its own, so that nothing
+    in them can change the regular session's measures. It keeps no day, and shares the alerts.
+    """
 
     def __init__(self, state: SymbolState, alerts: AlertBuilder, market: Market) -> None:
         self.state = state
@@ -34,10 +38,11 @@ class Symbol:
         self.parameters: Parameters | None = None
         self.history = intraday_pattern.new_history()
         self.arrays: dict[str, NDArray[Any]] = {}
+        self.extended: Symbol | None = None
 
     @property
     def calendar(self) -> Calendar:
-        return load_calendar(self.market.calendar)
+        return self.market.schedule
 
     @property
     def in_session(self) -> bool:
@@ -48,6 +53,11 @@ class Symbol:
         s = self.state
         return silence_limit_ns(s.wait_mean, s.wait_square_mean, s.bar_ns)
 
+    def session_from(self, time_ns: int) -> Hours:
+        """The first of its own sessions that closes at or after `time_ns`."""
+        calendar = self.calendar
+        return (calendar.extended_from if self.state.extended else calendar.session_from)(time_ns)
+
     def attach(self, name: str, array: NDArray[Any]) -> None:
         self.arrays[name] = array
         setattr(self.state, f"{name}_at", array.__array_interface__["data"][0])
@@ -55,20 +65,29 @@ class Symbol:
     def remember_ids(self) -> None:
         self.attach("ids", np.zeros(ID_BYTES, np.uint8))
 
-    def open_session(self, hours: Hours, market: Market, bar_ns: int, time_ns: int) -> None:
+    def adopt_market(self, market: Market) -> None:
+        """Between two sessions."""
+        if market.calendar != self.market.calendar:
+            self.history = intraday_pattern.new_history()
+        self.market = market
+
+    def open_session(self, hours: Hours, bar_ns: int, time_ns: int) -> None:
         """Begin `hours` at the segment that `time_ns` falls in or precedes."""
         s = self.state
-        self._configure(market, bar_ns, hours)
+        self._configure(bar_ns, hours)
         self.hours = hours
-        s.open_ns = hours.open_ns
+        s.open_ns, s.unopened = hours.open_ns, 1
         s.trades = s.first_ns = s.returns = s.cell_end_ns = 0
         s.last_return, s.sums[:] = 0, [0] * len(s.sums)
         length_ns = hours.close_ns - hours.open_ns
-        s.grid_size = -(-length_ns // s.step_ns) + 1
+        if s.extended:  # one cell and one minute: no grid, and no intraday pattern
+            s.step_ns, expected = length_ns, np.ones(1)
+        else:
+            count, regular = -(-length_ns // MINUTE_NS), self.is_regular(hours)
+            expected = intraday_pattern.expected_variance(self.history, count, regular)
+        s.grid_size, s.minute_count = -(-length_ns // s.step_ns) + 1, len(expected)
         self.attach("grid", np.zeros(s.grid_size))
-        s.minute_count = count = -(-length_ns // MINUTE_NS)
-        table = np.zeros((count + 1, codes.MINUTE_COLUMNS))
-        expected = intraday_pattern.expected_variance(self.history, count, self.is_regular(hours))
+        table = np.zeros((s.minute_count + 1, codes.MINUTE_COLUMNS))
         table[1:, codes.EXPECTED] = np.cumsum(expected)
         self.attach("minutes", table)
         segment = next((span for span in hours.segments if time_ns <= span[1]), hours.segments[-1])
@@ -85,8 +104,8 @@ class Symbol:
         elif not went_on:
             s.gap_reason = codes.OVERNIGHT
         s.start_ns, s.end_ns = segment
-        s.due_ns = end_ns + tuning.CLOSE_GRACE_NS
-        s.rolls_over = self.calendar.session_from(end_ns + 1).open_ns == end_ns
+        s.rolls_over = self.session_from(end_ns + 1).open_ns == end_ns
+        self._set_due()
         unbroken = went_on and time_ns - s.last_ns <= self.silence_limit_ns
         if unbroken and not s.on_clock and not s.gap_reason:
             # Nothing happens at midnight, so the new day opens at the old day's last price.
@@ -104,7 +123,7 @@ class Symbol:
         """Learn the day's intraday pattern, and free its arrays."""
         s, table = self.state, self.arrays["minutes"][:-1]
         assert self.hours is not None
-        if s.trades:
+        if s.trades and not s.extended:
             if self.is_regular(self.hours):
                 squares, spans = table[:, codes.SEEN_SQUARES], table[:, codes.SEEN_SPAN]
                 intraday_pattern.learn_day(self.history, squares, spans)
@@ -124,14 +143,22 @@ class Symbol:
         self.attach("thresholds", self.parameters.thresholds)
         return self.parameters
 
-    def _configure(self, market: Market, bar_ns: int, hours: Hours) -> None:
-        s = self.state
-        if market.calendar != self.market.calendar:
-            self.history = intraday_pattern.new_history()
+    def _set_due(self) -> None:
+        """The segment stays open for stragglers, for a last, shorter bar, and for an auction."""
+        s, (first_ns, last_ns) = self.state, self.calendar.auction_ns
+        assert self.hours is not None
+        closes = s.end_ns == self.hours.close_ns and not (s.rolls_over or s.extended)
+        s.auction_ns = s.end_ns + first_ns if closes and last_ns else NEVER
+        s.marked_due_ns = s.end_ns + tuning.AUCTION_WAIT_NS if closes and not s.unfiltered else 0
+        wait_ns = 0 if s.rolls_over else last_ns * closes + s.bar_ns - 1
+        s.due_ns = s.end_ns + max(wait_ns, tuning.CLOSE_GRACE_NS)
+
+    def _configure(self, bar_ns: int, hours: Hours) -> None:
+        s, market = self.state, self.market
         if bar_ns != s.bar_ns:
             s.wait_mean = s.wait_square_mean = s.typical_step = 0
             s.tick_rate = 1
-        self.market, s.bar_ns = market, bar_ns
+        s.bar_ns, s.round_lots = bar_ns, not market.odd_lots
         self.alerts.zone = self.calendar.timezone
         parameters, mode = self.adopt_parameters(hours), codes.MODES.index(market.mode)
         s.warm *= mode == s.mode

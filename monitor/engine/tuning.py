@@ -15,6 +15,7 @@ LEAP_TRADES: Final = 2  # one wrong stamp is common, two in a row are not
 LONG_LEAP_NS: Final = 5 * DAY_NS  # longer than a weekend with its holidays,
 LONG_LEAP_TRADES: Final = 4  # so it takes more trades to believe
 CLOSE_GRACE_NS: Final = 5 * SECOND_NS  # the day's last trades are still on their way at the bell
+AUCTION_WAIT_NS: Final = 10 * MINUTE_NS  # NYSE closes most stocks within two minutes, a few later
 SILENT_WAITS: Final = 7.0  # of the wait that a random instant falls in: 14 mean Poisson waits
 SILENT_BARS: Final = 3.0  # vendors leave out a bar or two without trades
 MIN_SILENCE_NS: Final = MINUTE_NS  # a busy symbol's short pauses are no news
@@ -46,8 +47,19 @@ TICK_QUANTILE: Final = 0.25  # of the price changes: the least would be a sub-pe
 FIRST_TICK: Final = 0.001  # of the price: coarse, so that the estimate errs on the quiet side
 TICK_RATE_DECAY: Final = 0.95  # the estimate settles within some 70 price changes,
 MIN_TICK_RATE: Final = 0.03  # yet can still follow a change of the tick
+UNIT_TOLERANCE: Final = 0.03  # for each power of ten: a crash seldom lands this near one
+# New shares for old ones. A 5-for-4 is left out: bad earnings do the same to a price more often.
+SPLITS: Final = ((3, 2), *((n, 1) for n in (*range(2, 9), 10, 12, 15, 20, 25, 30, 40, 50, 100)))
+SPLIT_TOLERANCE: Final = 0.04  # the night's own move
+
+# ---- Quotes
+WIDE_SPREAD: Final = 1.5  # times the usual: a pulled side then moves the price by a quarter of it
+SPREAD_MEMORY_NS: Final = 10 * MINUTE_NS  # by the clock, so that a flurry cannot teach a wide one
+MAX_SPREAD_RATE: Final = 1 / 16  # nor one quote after a silence
+SPREAD_CLIP: Final = 2.0  # times the usual: a spread that stays wide is learnt, but gradually
 
 # ---- Volatility
+LOCKED_INTERVALS: Final = 8  # a price that trades unchanged for longer is held, as at a limit
 WINDOW: Final = 120  # returns: half an hour at 15 s, over which volatility is about constant
 WARM_UP_RETURNS: Final = 16  # with fewer, Student's threshold is too high to be of use
 CARRIED_RETURNS: Final = 12  # yesterday's weight at an open: a guess that minutes can overrule
@@ -63,6 +75,10 @@ MAX_BOUNCE: Final = 0.7  # of the variance: some of it is always the price's own
 MAX_EVIDENCE: Final = 5.0  # for or against the intraday pattern, so that an hour can reverse it
 FIRST_EVIDENCE: Final = 1.5  # the prior pattern has yet to prove itself on a new symbol
 CLOSED_WEIGHT: Final = 0.4  # of a trading hour's variance: high, since earnings come at night
+# In extended hours the longest silence, or a night, counts as an hour of the regular session (a US
+# stock's whole night holds about two) and a few minutes of their own, which are mostly bounce.
+EXTENDED_SILENCE_NS: Final = 60 * MINUTE_NS
+EXTENDED_PAUSE_NS: Final = 5 * MINUTE_NS
 
 # ---- The intraday pattern. The prior is the U shape of US stocks' volatility: a midday level,
 # and three rushes, each with its height and the minutes in which it fades.

@@ -53,7 +53,9 @@ def _volatility(symbol: Symbol) -> float:
 
 def status(symbol: Symbol, clock_ns: int) -> SymbolStatus:
     s = symbol.state
-    last_ns, warm = s.last_ns, bool(s.warm)
+    extended = symbol.extended.state if symbol.extended else s
+    latest = extended if extended.last_ns > s.last_ns else s
+    last_ns, warm = latest.last_ns, bool(s.warm)
     hours = symbol.calendar.session_from(max(clock_ns, FIRST_NS))
     start_ns = next((start for start, end in hours.segments if start <= clock_ns <= end), None)
     silent_in_hours_ns = 0 if start_ns is None else clock_ns - max(last_ns, start_ns)
@@ -69,7 +71,7 @@ def status(symbol: Symbol, clock_ns: int) -> SymbolStatus:
         stale=silent_in_hours_ns > symbol.silence_limit_ns,
         silent_ns=max(clock_ns - last_ns, 0) if last_ns else 0,
         last_trade_ns=last_ns,
-        price=s.level or None,
+        price=latest.level or None,
         trades=s.trades,
         volatility=_volatility(symbol) if warm else None,
         statistic=s.statistic if warm else None,

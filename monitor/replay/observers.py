@@ -9,7 +9,6 @@ from itertools import chain
 
 from connectors.batch import TradeBatch
 from monitor.engine import Engine
-from monitor.engine.calendars import load_calendar
 from monitor.events import Event
 from monitor.replay.pacing import Pacer
 from monitor.replay.request import Request
@@ -33,7 +32,7 @@ class Observers:
             self._splitters.append(page.split)
             self._observers.append(page.observe_events)
         if request.speed:
-            calendars = [load_calendar(market.calendar) for market in engine.markets]
+            calendars = [market.schedule for market in engine.markets]
             self._splitters.insert(0, Pacer(request.speed, calendars, self._sleep).split)
         if request.openmetrics:
             from monitor.outputs.prometheus_export import OpenMetricsExport

@@ -32,6 +32,8 @@ class Request:
     files: Sequence[Path]
     config: Path | None = None
     calendar: str | None = None
+    hours: str | None = None
+    actions: Path | None = None
     interval: str | None = None
     mode: str | None = None
     false_alerts: float | None = None
@@ -66,7 +68,8 @@ class Request:
         if self.send and self.settings is None:
             raise InputError("--send sends to the outputs of a config: add --config")
         self.markets(None)
-        taken = [path.resolve() for path in (*self.files, self.config, self.symbols_file) if path]
+        inputs = (*self.files, self.config, self.symbols_file, self.actions)
+        taken = [path.resolve() for path in inputs if path]
         for flag in ("events", "days", "report", "openmetrics"):
             path = getattr(self, flag)
             if path == STANDARD_STREAM and flag != "events":
@@ -111,6 +114,8 @@ class Request:
         """Flags win over the config, and the config over what the input implies."""
         flags: dict[str, Any] = {
             "calendar": self.calendar,
+            "hours": self.hours,
+            "actions": self.actions,
             "interval": self.interval,
             "mode": self.mode,
             "false_alerts_per_day": self.false_alerts,

@@ -16,6 +16,8 @@ from monitor.events import SEVERITIES
 from monitor.text import counted, write_lines
 from monitor.times import format_time
 
+_MANY_ROWS = 100
+
 
 def say(*lines: str) -> None:
     write_lines(lines, sys.stderr)
@@ -138,10 +140,16 @@ def doubts(engine: Engine) -> Iterator[str]:
             f"warning: {outside / received:.0%} of the rows fall outside the hours of {calendars}: "
             "check --calendar and the zone. --timezone sets it, also for local time that claims UTC"
         )
+    regular = [x for x in engine.markets if x.hours == "regular" and not x.schedule.round_the_clock]
+    if regular and outside >= min(_MANY_ROWS, 1 + received / 20):
+        yield (
+            f"note: {outside:,} rows are outside regular hours: --hours extended watches those "
+            "before the open and after the close"
+        )
     if (off_market := rejected["condition"]) > received / 4:
         yield (
             f"note: {off_market:,} of {received:,} rows have US sale conditions that set no last "
-            "price, such as odd lots: --column conditions= keeps them"
+            "price, such as average prices: --column conditions= keeps them"
         )
     for reason, least, advice in (
         (

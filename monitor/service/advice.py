@@ -15,7 +15,8 @@ _REPEAT_SECONDS: Final = 3600.0
 _ADVICE: Final = {
     "late": 'their time has passed; for recorded or delayed trades, set clock = "feed"',
     "future": "check the stamps' zone and unit, and both machines' clocks",
-    "out_of_hours": "by its calendar the market is closed; if it is open, set another calendar",
+    "out_of_hours": "by its calendar the market is closed; set hours = 'extended', or another "
+    "calendar, or add the day to sessions",
     "unwatched": "no [[market]] has a pattern that matches their symbols",
     "symbol_limit": "raise max_symbols, or narrow the [[market]] patterns",
     "non_positive": "their prices are zero or less",

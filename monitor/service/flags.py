@@ -7,8 +7,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Final
 
-import msgspec
-from msgspec.structs import replace
+from msgspec.structs import asdict
 
 from connectors.errors import InputError
 from connectors.sources import KINDS, SourceConfig
@@ -34,6 +33,8 @@ class RunFlags:
     events: Path | None = None
     listen: str | None = None
     log_level: str | None = None
+    hours: str | None = None
+    actions: Path | None = None
 
     @property
     def path(self) -> Path | None:
@@ -56,7 +57,7 @@ def resolve(flags: RunFlags) -> Config:
     changes = _changes(flags, config)
     if source:
         changes["source"] = (source,)
-    return Config(**msgspec.structs.asdict(config) | changes)
+    return Config(**asdict(config) | changes)
 
 
 def _source(flags: RunFlags) -> SourceConfig | None:
@@ -88,7 +89,13 @@ def _changes(flags: RunFlags, config: Config) -> dict[str, Any]:
         from monitor.engine.calendars import load_calendar
 
         load_calendar(flags.calendar)
-        changes["market"] = tuple(replace(each, calendar=flags.calendar) for each in config.market)
+    market: dict[str, Any] = {
+        "calendar": flags.calendar,
+        "hours": flags.hours,
+        "actions": flags.actions,
+    }
+    if given := {key: value for key, value in market.items() if value}:
+        changes["market"] = tuple(Market(**asdict(each) | given) for each in config.market)
     if flags.events:
         path = flags.events.resolve()
         others = [o for o in config.output if not (o.path and Path(o.path).resolve() == path)]

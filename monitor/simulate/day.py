@@ -24,7 +24,7 @@ Floats = NDArray[np.float64]
 
 LAST_YEAR: Final = 2199  # well short of where nanoseconds leave an int64
 APART_S: Final = 300  # planted jumps keep this far from each other and from stalls
-_ROUND_THE_CLOCK_SESSIONS: Final = {"24/7": 365, "24/5": 260}
+_ROUND_THE_CLOCK_SESSIONS: Final = {"24/7": 365, "24/5": 260, "FX": 260}
 
 
 @dataclass(frozen=True, slots=True)

@@ -78,3 +78,9 @@ def standing(results):
 
 def comparable(results):
     return [r.to_bytes() if isinstance(r, DaySnapshot) else r for r in results]
+
+
+def pages(results):
+    """The alerts above a notice, taken back or not."""
+    alerts = [result for result in results if getattr(result, "type", "") in ("jump", "move")]
+    return [alert for alert in alerts if alert.severity != "notice"]

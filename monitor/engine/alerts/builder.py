@@ -30,6 +30,7 @@ class _Alert(msgspec.Struct, frozen=True):
     return_bp: float
     severity: Severity
     earlier_episode: OpenEpisode | None
+    extended: int = 0
 
 
 class AlertBuilder(msgspec.Struct, kw_only=True):
@@ -40,6 +41,7 @@ class AlertBuilder(msgspec.Struct, kw_only=True):
     bar_stamp_lead_ns: int = 0
     episode: OpenEpisode | None = None
     retracted_ns: int = 0
+    reopened_ns: int = 0  # the first trade after the latest night
     latest_alerts: list[_Alert] = []  # as many as one probation can raise
     latest_times: dict[str, tuple[int, int]] = {}  # by kind of event: its time, and how many had it
     # The session under way
@@ -62,12 +64,17 @@ class AlertBuilder(msgspec.Struct, kw_only=True):
             retractions: list[Event] = [self._retract(signal) for _ in range(signal.number)]
             self.retracted_ns = signal.end_ns
             return retractions
-        if signal.kind == codes.GAP:
-            return [self._gap(signal)]
-        return [self._warmup(signal)]
+        if signal.kind == codes.GAP and signal.reason == codes.OVERNIGHT:
+            self.reopened_ns = signal.end_ns
+        if signal.kind == codes.GAP and signal.reason == codes.ROLL:
+            self.episode = None  # its prices were the old contract's
+        if signal.extended and not (signal.kind == codes.GAP and signal.reason == codes.RECONNECT):
+            return []  # in those hours, silence is no news
+        return [self._gap(signal) if signal.kind == codes.GAP else self._warmup(signal)]
 
     def forget_session(self) -> None:
-        self.jumps, self.holes, self.latest_alerts = [], [], []
+        self.jumps, self.holes = [], []
+        self.latest_alerts = [alert for alert in self.latest_alerts if alert.extended]
         self.gaps = self.retractions = 0
 
     def _jump(self, signal: Signal, interval_ns: int) -> Jump:
@@ -80,11 +87,16 @@ class AlertBuilder(msgspec.Struct, kw_only=True):
             current, time_ns, signal.before, signal.after
         )
         return_bp = 1e4 * math.log(signal.after / signal.before)
-        self.latest_alerts.append(_Alert(jump_id, time_ns, return_bp, severity, earlier))
+        self.latest_alerts.append(
+            _Alert(jump_id, time_ns, return_bp, severity, earlier, signal.extended)
+        )
         del self.latest_alerts[:-QUEUE_CAPACITY]
-        if len(self.jumps) < _MAX_KEPT:
+        if len(self.jumps) < _MAX_KEPT and not signal.extended:
             self.jumps.append((time_ns, return_bp))
         when = wording.clock_time(time_ns, self.zone)
+        message = wording.jump(self.symbol, signal.before, signal.after, signal.statistic, when)
+        if signal.start_ns - self.reopened_ns <= max(interval_ns, tuning.QUIET_NS):
+            message += wording.split_hint(signal.before, signal.after)
         return Jump(
             id=jump_id,
             source=self.source,
@@ -99,15 +111,16 @@ class AlertBuilder(msgspec.Struct, kw_only=True):
             severity=severity,
             episode=current.id,
             importance=importance,
-            message=wording.jump(self.symbol, signal.before, signal.after, signal.statistic, when),
+            message=message,
         )
 
     def _retract(self, signal: Signal) -> Retraction:
-        alert = self.latest_alerts.pop()
+        alert = next(x for x in reversed(self.latest_alerts) if x.extended == signal.extended)
+        self.latest_alerts.remove(alert)
         # A feed that keeps misprinting must not page each time, so then the episode goes on.
         if not 0 < signal.end_ns - self.retracted_ns <= tuning.QUIET_NS:
             self.episode = alert.earlier_episode
-        self.retractions += 1
+        self.retractions += not signal.extended
         if self.jumps[-1:] == [(alert.time_ns, alert.return_bp)]:
             self.jumps.pop()
         reason = _RETRACTION_REASONS[signal.reason]
@@ -125,9 +138,10 @@ class AlertBuilder(msgspec.Struct, kw_only=True):
 
     def _gap(self, signal: Signal) -> Gap:
         reason = codes.GAP_REASONS[signal.reason]
-        self.gaps += reason not in ("overnight", "break")
-        if reason not in ("overnight", "lost_ids") and len(self.holes) < _MAX_KEPT:
-            self.holes.append((signal.start_ns, signal.end_ns))
+        if not signal.extended:
+            self.gaps += reason not in ("overnight", "break")
+            if reason not in ("overnight", "lost_ids") and len(self.holes) < _MAX_KEPT:
+                self.holes.append((signal.start_ns, signal.end_ns))
         length_ns = signal.end_ns - signal.start_ns
         when = wording.clock_time(signal.end_ns, self.zone)
         return Gap(

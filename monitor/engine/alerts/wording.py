@@ -8,6 +8,7 @@ from datetime import datetime
 from typing import Final
 from zoneinfo import ZoneInfo
 
+from monitor.engine import tuning
 from monitor.text import duration
 from monitor.times import SECOND_NS
 
@@ -18,6 +19,7 @@ _GAPS: Final = {
     "silence": "had no trade for {length}",
     "reconnect": "is back after a lost connection, {length} since its last trade",
     "lost_ids": "lost {count} trade(s) in the feed",
+    "roll": "rolled to another contract",
 }
 
 
@@ -39,6 +41,16 @@ def jump(symbol: str, before: float, after: float, statistic: float, when: str) 
     move = f"{'rose' if after > before else 'fell'} {_size(1e4 * math.log(after / before))}"
     prices = f"from {_price(before)} to {_price(after)}"
     return f"{symbol} {move} {prices}, {abs(statistic):.1f} times its usual move, at {when}"
+
+
+def split_hint(before: float, after: float) -> str:
+    """What to add to an overnight move, if it has the ratio of a common split."""
+    ratio = max(before / after, after / before)
+    new, old = min(tuning.SPLITS, key=lambda split: abs(math.log(ratio * split[1] / split[0])))
+    if abs(math.log(ratio * old / new)) > tuning.SPLIT_TOLERANCE:
+        return ""
+    terms = f"{new}-for-{old}" if after < before else f"{old}-for-{new} reverse"
+    return f". This looks like a {terms} split: if so, list it in the file of actions"
 
 
 def retraction(symbol: str, return_bp: float, when: str, reason: str) -> str:

@@ -69,7 +69,9 @@ def on_interval(s: SymbolState, feed: FeedState, move: float) -> None:
     if s.variance > 0:
         s.cutoff = tuning.CUTOFF_DEVIATIONS * math.sqrt(s.variance)
     spans_hole = s.reference_ns < s.hole_end_ns <= s.price_ns
-    if s.price_ns > s.reference_ns and not spans_hole:
+    s.still += 1
+    locked = s.warm and s.still > tuning.LOCKED_INTERVALS
+    if s.price_ns > s.reference_ns and not spans_hole and not locked:
         learn_return(s, feed, move, s.reference_ns, s.price_ns)
 
 
@@ -80,6 +82,10 @@ def _statistic(
     variance = variance_between(s, anchor_ns, time_ns, least_span)
     if anchor_ns < s.hole_end_ns <= time_ns:
         variance += s.hole_span * max(s.base_variance, ordinary_variance(s))
+    if s.extended:
+        own = variance_between(s, time_ns - tuning.EXTENDED_PAUSE_NS, time_ns, least_span)
+        regular = s.least_variance or ordinary_variance(s)
+        variance = min(variance, own + regular * tuning.EXTENDED_SILENCE_NS / s.interval_ns)
     return math.log(price / anchor) / math.sqrt(variance)
 
 
@@ -147,14 +153,14 @@ def _test(s: SymbolState, feed: FeedState, time_ns: int, price: float) -> bool:
     lasted = (
         s.streak >= tuning.CONFIRMING_PRINTS or time_ns - s.streak_ns >= tuning.SLOW_CONFIRMATION_NS
     )
-    if hit and (s.bar_ns or (s.hits >= 2 and lasted)):
+    if hit and (s.certain or (s.hits >= 2 and lasted)):
         s.statistic = statistic
         keep_statistic(s, time_ns)
         signal = emit(s, feed, codes.JUMP, s.streak_ns, time_ns)
         signal.before, signal.after = anchor, price
         signal.statistic, signal.threshold = statistic, s.threshold
         signal.hour_deviation = hour_deviation(s, ordinary_variance(s))
-        signal.number = s.bar_ns > 0 and time_ns == s.last_ns  # a bar's close, not its open
+        signal.number = s.bar_ns > 0 and s.certain == codes.LAST_PRICE
         return True
     if s.streak >= tuning.MAX_STREAK:
         s.streak = s.hits = 0

@@ -39,3 +39,9 @@ def on_new_day(s: SymbolState) -> None:
     """Before the first trade after a night, or after the window was emptied."""
     if s.mode == codes.DESK:
         desk_jumps.on_new_day(s)
+
+
+@compiled
+def on_rescale(s: SymbolState, factor: float) -> None:
+    """Every price so far now stands for `factor` times as much: a split, a dividend or a roll."""
+    desk_jumps.anchor_at_level(s)

@@ -34,6 +34,7 @@ def learn_step(s: SymbolState, step: float) -> None:
     """Track the mean step between prints, and the tick: the lower quartile of the nonzero ones."""
     s.typical_step += tuning.STEP_RATE * (min(step, leap_limit(s)) - s.typical_step)
     if step > 0:
+        s.still = 0
         lowest = s.tick * (1 - (1 - tuning.TICK_QUANTILE) * s.tick_rate)
         s.tick = min(max(step, lowest), s.tick * (1 + tuning.TICK_QUANTILE * s.tick_rate))
         s.tick_rate = max(tuning.TICK_RATE_DECAY * s.tick_rate, tuning.MIN_TICK_RATE)
@@ -49,7 +50,7 @@ def _remove(s: SymbolState, first: int, count: int) -> None:
 
 
 @compiled
-def _discard(s: SymbolState, feed: FeedState, first: int, count: int) -> None:
+def discard(s: SymbolState, feed: FeedState, first: int, count: int) -> None:
     s.bad_prints += count
     feed.bad_prints += count
     _remove(s, first, count)
@@ -68,7 +69,7 @@ def _fail_probation(s: SymbolState, feed: FeedState, time_ns: int, reason: int) 
     if s.probation_alerts:
         signal = emit(s, feed, codes.RETRACT, time_ns, time_ns)
         signal.number, signal.reason = s.probation_alerts, reason
-    _discard(s, feed, 0, s.trusted)
+    discard(s, feed, 0, s.trusted)
     s.trusted = s.probation_alerts = s.reversions = s.spikes = 0
     s.level, s.level_ns = s.price, s.price_ns
     hooks.on_new_level(s)
@@ -149,7 +150,7 @@ def _weigh_suspects(s: SymbolState, feed: FeedState, limit: float) -> None:
     opening = s.reference == 0 and last == 1
     stray_open = opening and abs(price - previous) > tuning.STRAY_LEAPS * limit
     if (spike and before > 0) or (stray_open and s.warm):
-        _discard(s, feed, last - 1, 1)
+        discard(s, feed, last - 1, 1)
         s.spikes += 1
         return
     count = s.queued - s.trusted
@@ -158,7 +159,7 @@ def _weigh_suspects(s: SymbolState, feed: FeedState, limit: float) -> None:
     slow = s.queue_ns[last] - s.queue_ns[s.trusted] >= tuning.SLOW_CONFIRMATION_NS
     if count >= tuning.MAX_SUSPECTS or (agree and (count >= tuning.CONFIRMING_PRINTS or slow)):
         if s.level == 0 and abs(s.queue_price[0] - s.queue_price[1]) > limit and count > 2:
-            _discard(s, feed, 0, 1)
+            discard(s, feed, 0, 1)
         _confirm(s, feed, limit)
 
 
@@ -169,7 +170,7 @@ def _drop_suspects(s: SymbolState, feed: FeedState, limit: float) -> None:
     time_ns, suspects = s.queue_ns[last], s.queued - s.trusted
     if s.trusted and _is_back(s.queue_price[last], s.price, s.level, limit):
         s.reversions += suspects
-    _discard(s, feed, s.trusted, suspects)
+    discard(s, feed, s.trusted, suspects)
     s.spikes *= s.trusted > 0
     if s.reversions >= tuning.CONFIRMING_PRINTS:
         _fail_probation(s, feed, time_ns, codes.CAME_BACK)
@@ -213,7 +214,7 @@ def cancel_print(s: SymbolState, feed: FeedState, trade_id: int) -> None:
     """The venue took a trade back. A move that is past probation stands on its other prints."""
     for index in range(s.queued):
         if s.queue_id[index] == trade_id:
-            _discard(s, feed, index, 1)
+            discard(s, feed, index, 1)
             if index < s.trusted:
                 s.trusted -= 1
                 if s.trusted < 2:
@@ -230,7 +231,7 @@ def settle_prints(s: SymbolState, feed: FeedState) -> None:
     if s.rolls_over and s.reference > 0:
         return
     while s.queued:
-        time_ns, price = s.queue_ns[0], s.queue_price[0]
+        time_ns, price = min(s.queue_ns[0], s.end_ns), s.queue_price[0]
         if (
             s.level == 0
             or abs(price - s.level) <= tuning.STRAY_LEAPS * leap_limit(s)
@@ -240,4 +241,16 @@ def settle_prints(s: SymbolState, feed: FeedState) -> None:
             sample(s, feed, time_ns, price)
             _remove(s, 0, 1)
         else:
-            _discard(s, feed, 0, 1)
+            discard(s, feed, 0, 1)
+
+
+@compiled
+def rescale(s: SymbolState, factor: float) -> None:
+    """Restate what is known of the price in new terms, as after a split. It is then no move."""
+    s.level, s.reference = factor * s.level, factor * s.reference
+    s.leap_limit, s.typical_step = factor * s.leap_limit, factor * s.typical_step
+    s.tick, s.typical_spread = factor * s.tick, factor * s.typical_spread
+    s.price *= factor
+    for index in range(s.queued):
+        s.queue_price[index] *= factor
+    hooks.on_rescale(s, factor)

@@ -25,7 +25,7 @@ def _source_digest() -> str:
 
 def _signature() -> Any:
     # Read-only, so that columns which Arrow owns pass without a copy.
-    kinds = ("int32", "int64", "int32", "float64", "uint8", "int64", "float64")
+    kinds = ("int32", "int64", "int32", "float64", "uint8", "int64", "float64", "float64", "int64")
     columns = [types.Array(getattr(types, kind), 1, "C", readonly=True) for kind in kinds]
     states = [from_dtype(struct.dtype())[::1] for struct in (SymbolState, FeedState)]
     return types.int64(*states, *columns)
@@ -45,9 +45,12 @@ def build_kernel() -> Callable[..., int]:
         flags: Any,
         trade_id: Any,
         bar_open: Any,
+        spread: Any,
+        contract: Any,
     ) -> int:
         _ = digest
-        return run_task(states, feeds[0], slots, time_ns, symbol, price, flags, trade_id, bar_open)
+        optional = trade_id, bar_open, spread, contract
+        return run_task(states, feeds[0], slots, time_ns, symbol, price, flags, *optional)
 
     try:
         dispatcher = njit(_signature(), cache=True, nogil=True)(kernel)

@@ -4,21 +4,20 @@ from __future__ import annotations
 
 from typing import Final
 
-from connectors.batch import CORRECTED, OFF_MARKET, RESUMED, SEQUENTIAL
+from connectors.batch import CORRECTED, ODD_LOT, OFF_MARKET, RESUMED, SEQUENTIAL
 from monitor.engine import codes, tuning
 from monitor.engine.detectors import hooks
-from monitor.engine.kernel.bad_prints import learn_scales, settle_prints, take_print
+from monitor.engine.kernel.bad_prints import rescale, settle_prints, take_print
+from monitor.engine.kernel.certain_prices import believe, is_wrong_unit, take_certain
+from monitor.engine.kernel.hours import close_after_auction, is_auction, is_in_hours
 from monitor.engine.kernel.intervals import edge_ns, intervals_before
 from monitor.engine.kernel.memory import compiled, emit
-from monitor.engine.kernel.sampling import finish_intervals, sample, write_cell
+from monitor.engine.kernel.quotes import learn_spread, quoted_price
+from monitor.engine.kernel.row import Row
+from monitor.engine.kernel.sampling import finish_intervals, keep_price, write_cell
 from monitor.engine.kernel.trade_ids import follow_sequence, report_lost_ids
-from monitor.engine.state import (
-    FeedState,
-    SymbolState,
-)
-from monitor.engine.timing import (
-    silence_limit_ns,
-)
+from monitor.engine.state import FeedState, SymbolState
+from monitor.engine.timing import silence_limit_ns
 
 _ACCEPTED: Final = -1
 
@@ -37,22 +36,16 @@ def reject(s: SymbolState, feed: FeedState, reason: int) -> None:
 
 
 @compiled
-def is_past_segment(s: SymbolState, time_ns: int) -> bool:
-    return bool(time_ns > s.end_ns + (0 if s.rolls_over else tuning.CLOSE_GRACE_NS))
-
-
-@compiled
-def _rejection(s: SymbolState, time_ns: int, price: float, flags: int) -> int:
-    if not is_price(price):
+def _rejection(s: SymbolState, row: Row) -> int:
+    if not is_price(row.price):
         return codes.NON_POSITIVE
-    if time_ns <= s.floor_ns or time_ns < s.last_ns - tuning.MAX_LATE_NS:
+    if row.time_ns <= s.floor_ns or row.time_ns < s.last_ns - tuning.MAX_LATE_NS:
         return codes.LATE
-    straggler = s.rolls_over and time_ns < s.last_ns and s.trades > 0
-    if time_ns > s.end_ns or (time_ns - (s.bar_ns > 0) < s.start_ns and not straggler):
+    if not is_in_hours(s, row):
         return codes.OUT_OF_HOURS
-    if flags & CORRECTED and not s.unfiltered:
+    if row.flags & CORRECTED and not s.unfiltered:
         return codes.CORRECTION
-    if flags & OFF_MARKET and not s.unfiltered:
+    if row.flags & (OFF_MARKET | ODD_LOT * s.round_lots) and not s.unfiltered:
         return codes.CONDITION
     return _ACCEPTED
 
@@ -75,9 +68,12 @@ def _open_hole(s: SymbolState, feed: FeedState, time_ns: int) -> None:
         s.hole_span += (time_ns - s.last_ns) / s.interval_ns
     elif s.level > 0:
         weight = 1.0 if s.gap_reason == codes.SILENCE else tuning.CLOSED_WEIGHT
-        s.hole_span = weight * (s.start_ns - s.last_ns) / s.interval_ns
-        s.level_ns = s.start_ns - 1
+        s.hole_span = weight * (s.start_ns - max(s.last_ns, s.extended_ns)) / s.interval_ns
+        # Only the detectors go on from extended hours, so that the session's prices do not change.
+        level, s.level_ns = s.level, s.start_ns - 1
+        s.level = s.extended_price if s.extended_ns > s.last_ns else level
         hooks.on_new_level(s)
+        s.level = level
     s.hole_end_ns, s.prints_since_hole, s.gap_reason = time_ns, 0, codes.NO_GAP
 
 
@@ -100,54 +96,69 @@ def _note_gap(s: SymbolState, feed: FeedState, time_ns: int) -> bool:
 
 
 @compiled
-def _take_unchecked(s: SymbolState, feed: FeedState, time_ns: int, price: float) -> None:
-    """A bar's price, or any for an unfiltered test, is believed at once."""
-    learn_scales(s, price)
+def _roll_contract(s: SymbolState, feed: FeedState, time_ns: int, price: float) -> None:
+    """Two contracts' prices differ for no news, so the new one takes over without a return."""
+    settle_prints(s, feed)
     finish_intervals(s, feed, time_ns)
-    s.prints_since_hole = tuning.CONFIRMING_PRINTS
-    hooks.on_price(s, feed, time_ns, price)
-    sample(s, feed, time_ns, price)
+    if s.reference > 0:
+        keep_price(s, time_ns, s.price)  # the grid keeps the old contract's prices as they were
+    rescale(s, price / s.level)
+    s.queued = 0
+    signal = emit(s, feed, codes.GAP, s.last_ns, time_ns)
+    signal.reason = codes.ROLL
 
 
 @compiled
-def take_trade(
-    s: SymbolState,
-    feed: FeedState,
-    time_ns: int,
-    price: float,
-    bar_open: float,
-    flags: int,
-    trade_id: int,
-) -> None:
-    """The trade must not be past the symbol's segment."""
-    if flags & RESUMED:
+def _follow_feed(s: SymbolState, feed: FeedState, row: Row) -> None:
+    """What even a rejected row says about lost connections and lost trades."""
+    if row.flags & RESUMED:
         s.gap_reason = s.gap_reason or codes.RECONNECT
         s.top_id_ns = 0  # one gap event tells of it
-    if time_ns > s.lost_due_ns:
+    if row.time_ns > s.lost_due_ns:
         report_lost_ids(s, feed)
-    if flags & SEQUENTIAL and trade_id >= 0:
-        follow_sequence(s, time_ns, trade_id)
-    reason = _rejection(s, time_ns, price, flags)
+    if row.flags & SEQUENTIAL and row.trade_id >= 0:
+        follow_sequence(s, row.time_ns, row.trade_id)
+
+
+@compiled
+def take_trade(s: SymbolState, feed: FeedState, row: Row) -> None:
+    """The trade must not be past the symbol's segment."""
+    _follow_feed(s, feed, row)
+    reason = _rejection(s, row)
     if reason != _ACCEPTED:
         reject(s, feed, reason)
         return
     s.trades += 1
+    time_ns, price, bar_open = min(row.time_ns, s.end_ns), row.price, row.bar_open
     if time_ns < s.last_ns:
         return  # it counts, but a newer trade has set the price
+    if row.contract and row.contract != s.contract:
+        if s.contract and s.level > 0:
+            _roll_contract(s, feed, time_ns, price)
+            bar_open = 0.0  # it may be either contract's
+        s.contract = row.contract
+    if row.spread > 0:
+        price = quoted_price(s, price, row.spread)
+        learn_spread(s, time_ns, row.spread)
     start_ns = time_ns
     if s.bar_ns and is_price(bar_open):
-        start_ns = max(time_ns - s.bar_ns, s.start_ns, s.last_ns)
+        start_ns = min(max(row.time_ns - s.bar_ns, s.start_ns, s.last_ns), time_ns)
     if s.warm and (s.gap_reason == codes.OVERNIGHT or not s.window_count):
         hooks.on_new_day(s)
     resumed = _note_gap(s, feed, start_ns)
     s.first_ns = s.first_ns or start_ns
     s.last_ns = time_ns
-    if start_ns < time_ns and (resumed or s.reference == 0):
-        _take_unchecked(s, feed, start_ns, bar_open)
-    if s.unfiltered or s.bar_ns:
-        _take_unchecked(s, feed, time_ns, price)
+    opens = start_ns < time_ns and (resumed or s.reference == 0)
+    if opens and not s.queued and not is_wrong_unit(s, bar_open):
+        believe(s, feed, start_ns, bar_open, codes.BAR_OPEN)
+    auction = not s.bar_ns and is_auction(s, row)
+    if auction:
+        settle_prints(s, feed)
+        close_after_auction(s, feed, row.time_ns)
+    if s.unfiltered or s.bar_ns or auction:
+        take_certain(s, feed, row.time_ns, price)
     else:
-        take_print(s, feed, time_ns, price, trade_id)
+        take_print(s, feed, time_ns, price, row.trade_id)
 
 
 @compiled

@@ -10,12 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from connectors.batch import CANCEL, CORRECTED, NO_ID, SEQUENTIAL, SNAPSHOT
+from connectors.batch import (
+    AUCTION,
+    CANCEL,
+    CORRECTED,
+    NO_ID,
+    ODD_LOT,
+    OFF_MARKET,
+    SEQUENTIAL,
+    SNAPSHOT,
+)
 from monitor.engine import codes, tuning
 from monitor.engine.kernel.bad_prints import cancel_print, leap_limit, learn_step
+from monitor.engine.kernel.hours import await_auction, is_in_hours, is_past_segment
 from monitor.engine.kernel.intake import (
     end_segment,
-    is_past_segment,
     is_price,
     learn_wait,
     reject,
@@ -30,6 +39,8 @@ from monitor.engine.kernel.prefetch import (
     fetch_arrays,
     fetch_state,
 )
+from monitor.engine.kernel.quotes import learn_spread, quoted_price
+from monitor.engine.kernel.row import Row, pending_row, set_pending
 from monitor.engine.kernel.sampling import keep_price
 from monitor.engine.kernel.trade_ids import is_duplicate
 from monitor.engine.state import (
@@ -59,65 +70,57 @@ def _is_confirmed(s: SymbolState, feed: FeedState) -> bool:
 
 
 @compiled
-def _release_pending(s: SymbolState, feed: FeedState) -> int:
+def _take_in_session(states: Any, s: SymbolState, feed: FeedState, row: Row) -> int:
+    """Give the row to the regular session or to extended hours, or say what they need first."""
+    feed.needy_slot = s.slot
+    if is_past_segment(s, row.time_ns):
+        return codes.NEXT_SEGMENT
+    if s.extended_slot >= 0 and not is_in_hours(s, row):
+        extended = states[s.extended_slot]
+        if is_past_segment(extended, row.time_ns):
+            feed.needy_slot = extended.slot
+            return codes.NEXT_SEGMENT
+        if is_in_hours(extended, row):
+            s, feed.needy_slot = extended, extended.slot
+    if s.unopened and is_in_hours(s, row):
+        return codes.FIRST_TRADE
+    take_trade(s, feed, row)
+    return codes.DONE
+
+
+@compiled
+def _release_pending(states: Any, s: SymbolState, feed: FeedState) -> int:
     while s.pending and _is_confirmed(s, feed):
         time_ns = s.pending_ns[0]
         if time_ns > feed.clock_ns:
             feed.clock_ns = time_ns
             if time_ns > feed.next_close_ns and not feed.wall_ns:
                 return codes.CLOSES_DUE
-        if is_past_segment(s, time_ns):
-            return codes.NEXT_SEGMENT
-        take_trade(
-            s,
-            feed,
-            time_ns,
-            s.pending_price[0],
-            s.pending_open[0],
-            s.pending_flags[0],
-            s.pending_id[0],
-        )
+        need = _take_in_session(states, s, feed, pending_row(s, 0))
+        if need != codes.DONE:
+            return need
         s.pending -= 1
         for index in range(s.pending):
-            s.pending_ns[index], s.pending_id[index] = (
-                s.pending_ns[index + 1],
-                s.pending_id[index + 1],
-            )
-            s.pending_flags[index] = s.pending_flags[index + 1]
-            s.pending_price[index] = s.pending_price[index + 1]
-            s.pending_open[index] = s.pending_open[index + 1]
+            set_pending(s, index, pending_row(s, index + 1))
     return codes.DONE
 
 
 @compiled
-def _take_slowly(
-    s: SymbolState,
-    feed: FeedState,
-    time_ns: int,
-    price: float,
-    bar_open: float,
-    flags: int,
-    trade_id: int,
-) -> int:
-    near = not s.pending and time_ns <= min(
-        feed.clock_ns + tuning.MAX_AHEAD_OF_FEED_NS, feed.next_close_ns
-    )
-    # An old trade says nothing about those that are pending.
-    if time_ns <= s.last_ns or (near and not is_past_segment(s, time_ns)):
-        feed.clock_ns = max(feed.clock_ns, time_ns if near else 0)
-        take_trade(s, feed, time_ns, price, bar_open, flags, trade_id)
+def _take_slowly(states: Any, s: SymbolState, feed: FeedState, row: Row) -> int:
+    reach_ns = min(feed.clock_ns + tuning.MAX_AHEAD_OF_FEED_NS, feed.next_close_ns)
+    near = not s.pending and row.time_ns <= reach_ns
+    feed.clock_ns = max(feed.clock_ns, row.time_ns if near else 0)
+    if row.time_ns <= s.last_ns:  # an old trade says nothing about those that are pending
+        take_trade(s, feed, row)
         return codes.DONE
-    while s.pending and is_stamp_refuted(s.pending_ns[s.pending - 1], time_ns, feed.clock_ns):
+    if near and _take_in_session(states, s, feed, row) == codes.DONE:
+        return codes.DONE
+    while s.pending and is_stamp_refuted(s.pending_ns[s.pending - 1], row.time_ns, feed.clock_ns):
         s.pending -= 1
         reject(s, feed, codes.FUTURE)
-    s.pending_ns[s.pending], s.pending_id[s.pending], s.pending_flags[s.pending] = (
-        time_ns,
-        trade_id,
-        flags,
-    )
-    s.pending_price[s.pending], s.pending_open[s.pending] = price, bar_open
+    set_pending(s, s.pending, row)
     s.pending += 1
-    return _release_pending(s, feed)
+    return _release_pending(states, s, feed)
 
 
 @compiled
@@ -125,6 +128,8 @@ def _is_screened_out(
     s: SymbolState, feed: FeedState, time_ns: int, price: float, flags: int, trade_id: int
 ) -> bool:
     """Deal with what must not move the clock."""
+    if flags & (OFF_MARKET | ODD_LOT | AUCTION):
+        await_auction(s)
     if flags & CANCEL:
         feed.received -= 1
         if trade_id != NO_ID:
@@ -181,6 +186,8 @@ def run_task(
     flags: Any,
     trade_id: Any,
     bar_open: Any,
+    spread: Any,
+    contract: Any,
 ) -> int:
     """Do `feed.task`, for `feed.slot` or from `feed.row` on. Absent columns are empty."""
     if feed.task == codes.TIME_OUT:
@@ -189,7 +196,7 @@ def run_task(
     if feed.task == codes.END_SEGMENT:
         end_segment(states[feed.slot], feed)
         return codes.DONE
-    need = _release_pending(states[feed.slot], feed) if feed.slot >= 0 else codes.DONE
+    need = _release_pending(states, states[feed.slot], feed) if feed.slot >= 0 else codes.DONE
     row = feed.row
     while need == codes.DONE and row < len(time_ns):
         if len(states) > CACHED_SYMBOLS and row + STATE_ROWS < len(time_ns):
@@ -212,16 +219,26 @@ def run_task(
             feed.rejected[-2 - slot] += 1
             continue
         s = states[slot]
+        width = abs(spread[row - 1]) if len(spread) else 0.0  # a crossed quote is as doubtful
+        name = contract[row - 1] if len(contract) else 0
+        plain = not bits or (bits == ODD_LOT and not s.round_lots)
+        believed = quoted_price(s, value, width) if width > 0 else value
         if (bits or number != NO_ID or feed.wall_ns or not FIRST_NS <= stamp_ns <= LAST_NS) and (
             _is_screened_out(s, feed, stamp_ns, value, bits, number)
         ):
-            pass
-        elif not bits and _is_routine(s, feed, stamp_ns, value):
-            _take_routinely(s, feed, stamp_ns, value)
+            if bits & CANCEL and number != NO_ID and s.extended_slot >= 0:
+                cancel_print(states[s.extended_slot], feed, number)
+        elif (
+            plain and name == s.contract and value > 0 and _is_routine(s, feed, stamp_ns, believed)
+        ):
+            if width > 0:
+                learn_spread(s, stamp_ns, width)
+            _take_routinely(s, feed, stamp_ns, believed)
             continue
         else:
             opening = bar_open[row - 1] if len(bar_open) else 0.0
-            need = _take_slowly(s, feed, stamp_ns, value, opening, bits, number)
+            whole = Row(stamp_ns, value, bits, number, opening, width, name)
+            need = _take_slowly(states, s, feed, whole)
         feed.slot = slot
         if need == codes.DONE and feed.signal_count > SIGNAL_CAPACITY - SIGNAL_MARGIN:
             need = codes.SIGNALS_FULL

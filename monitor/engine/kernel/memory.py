@@ -103,5 +103,5 @@ def emit(s: SymbolState, feed: FeedState, kind: int, start_ns: int, end_ns: int)
     signal.clock_ns = feed.clock_ns
     signal.start_ns = start_ns
     signal.end_ns = end_ns
-    signal.number = 0
+    signal.number, signal.extended = 0, s.extended
     return signal

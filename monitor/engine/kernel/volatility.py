@@ -65,7 +65,7 @@ def variance_between(s: SymbolState, start_ns: int, end_ns: int, least_span: flo
 @compiled
 def ordinary_variance(s: SymbolState) -> float:
     """The variance of one interval's return at an average time of the last few days."""
-    return float(max(s.long_squares / s.long_spans, _tick_variance(s)))
+    return float(max(s.long_squares / s.long_spans, _tick_variance(s), s.least_variance))
 
 
 @compiled

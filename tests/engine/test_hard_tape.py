@@ -3,6 +3,7 @@
 import pytest
 
 from benchmarks.alerts import catches, false_alerts, recall
+from benchmarks.hours import score_quotes
 from connectors.files import ReadOptions, read_trades
 from monitor.engine import DaySnapshot
 from monitor.events import Jump
@@ -24,6 +25,11 @@ def test_planted_jumps_are_caught_within_three_trades():
     delays = [d for kind in kinds for d in catches(kind, SEEDS, 2, ["desk"], (5,))["desk", 5]]
     assert recall(delays) >= 0.95
     assert recall([None if delay is None or delay > 3 else delay for delay in delays]) > 0.5
+
+
+def test_quotes_show_the_thin_stocks_jumps():
+    false_alerts_a_day, caught = score_quotes(5, SEEDS, 2)
+    assert false_alerts_a_day <= 0.25 and caught >= 0.9
 
 
 def replayed(name, calendar, **options):

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from monitor.engine import Market as Market
     from monitor.events import Episode as Episode
     from monitor.events import Event as Event
+    from monitor.events import Feed as Feed
     from monitor.events import Gap as Gap
     from monitor.events import Jump as Jump
     from monitor.events import MarketMove as MarketMove
@@ -37,6 +38,7 @@ _HOMES = {
     "Engine": "monitor.engine",
     "Episode": "monitor.events",
     "Event": "monitor.events",
+    "Feed": "monitor.events",
     "Gap": "monitor.events",
     "InputError": "connectors.errors",
     "Jump": "monitor.events",

@@ -12,6 +12,7 @@ from typing import Any, Final, Literal
 import msgspec
 
 Severity = Literal["notice", "warning", "critical"]
+FeedCondition = Literal["silent", "down", "failing", "rejecting", "off_calendar", "back"]
 SEVERITIES: Final[tuple[Severity, ...]] = ("notice", "warning", "critical")
 
 
@@ -132,8 +133,18 @@ class Session(_Event, tag="session", frozen=True, kw_only=True):
     reasons: dict[str, str]
 
 
+class Feed(_Event, tag="feed", frozen=True, kw_only=True):
+    """A source's trades are not being watched, or are again."""
+
+    source: str
+    time: str
+    state: FeedCondition
+    severity: Severity  # `back` has that of the fault that it ends
+    message: str
+
+
 Alert = Jump | Move
-Event = Jump | Move | Episode | Retraction | Gap | Warmup | MarketMove | Session
+Event = Jump | Move | Episode | Retraction | Gap | Warmup | MarketMove | Session | Feed
 
 _ENCODER: Final = msgspec.json.Encoder()
 _DECODER: Final[msgspec.json.Decoder[Event]] = msgspec.json.Decoder(Event)
@@ -148,6 +159,13 @@ def event_time(event: Event) -> str:
     if isinstance(event, Move):  # each update of a move has the same `time`
         return event.detected
     return event.end if isinstance(event, Gap | Episode) else event.time
+
+
+def symbols_of(event: Event) -> tuple[str, ...]:
+    """The symbols that an event is about: none for a `feed` event."""
+    if isinstance(event, Feed):
+        return ()
+    return event.symbols if isinstance(event, MarketMove) else (event.symbol,)
 
 
 def encode_event(event: Event) -> bytes:

@@ -13,13 +13,13 @@ import msgspec
 from connectors.access import read_secret
 from connectors.broker import Broker
 from connectors.errors import InputError
-from monitor.events import SEVERITIES, Event, MarketMove, Severity, event_id
+from monitor.events import SEVERITIES, Event, Severity, event_id, symbols_of
 from monitor.times import parse_duration
 
 OutputKind = Literal["console", "jsonl", "mqtt", "webhook", "slack"]
-EventType = Literal["jump", "retraction", "market", "gap", "warmup", "session"]
+EventType = Literal["jump", "retraction", "market", "gap", "warmup", "session", "feed"]
 
-ALERT_TYPES: Final = ("jump", "retraction", "market")
+ALERT_TYPES: Final = ("jump", "retraction", "market", "feed")
 _PAGERS: Final = ("webhook", "slack")
 _NETWORK: Final = ("mqtt", *_PAGERS)
 _SCHEMES: Final = {"mqtt": ("mqtt", "mqtts"), **dict.fromkeys(_PAGERS, ("http", "https"))}
@@ -106,8 +106,8 @@ class OutputConfig(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fie
         severity = getattr(event, "severity", "critical")
         if SEVERITIES.index(severity) < SEVERITIES.index(self.wanted_severity):
             return False
-        symbols = event.symbols if isinstance(event, MarketMove) else (event.symbol,)
-        return any(
+        symbols = symbols_of(event)
+        return not symbols or any(
             symbol == pattern or fnmatchcase(symbol, pattern)
             for symbol in symbols
             for pattern in self.symbols

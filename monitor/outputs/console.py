@@ -14,7 +14,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Final, TextIO
 
-from monitor.events import Event, Gap, Jump, MarketMove, Retraction, Session, Warmup
+from monitor.events import Event, Feed, Gap, Jump, MarketMove, Retraction, Session, Warmup
 from monitor.outputs import session_text
 from monitor.text import counted, plain, write_text
 
@@ -103,6 +103,8 @@ class ConsolePrinter:
             if self._quiet[kind] <= QUIET_LINES:
                 label = "gap" if isinstance(event, Gap) else "warm-up"
                 yield self._quiet_line(label, event.message + self._origin(event))
+        elif isinstance(event, Feed):
+            yield self._quiet_line("feed", event.message)
         else:
             yield self._alert(event)
 

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import msgspec
 
-from monitor.events import Event, MarketMove, encode_event
+from monitor.events import Event, encode_event, symbols_of
 from monitor.outputs.config import ALERT_TYPES, OutputConfig
 from monitor.store.reader import Entry
 from monitor.times import SECOND_NS
@@ -60,5 +60,5 @@ class Sender(ABC):
 
 def is_simulated(event: Event) -> bool:
     """By the event alone, since it may be sent under a later config."""
-    symbol = event.symbols[0] if isinstance(event, MarketMove) else event.symbol
+    symbol = next(iter(symbols_of(event)), "")
     return event.source.startswith("simulated") or symbol.startswith("SIM-")

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from connectors.errors import InputError
 from connectors.files.symbols import SymbolTable
-from monitor.engine import Engine, Result
-from monitor.events import MarketMove
+from monitor.engine import DaySnapshot, Engine, Result
+from monitor.events import symbols_of
 from monitor.replay.observers import Observers
 from monitor.replay.progress import load_kernel, progress_bar
 from monitor.replay.request import Request
@@ -66,6 +66,6 @@ def _steps(path: Path, observers: Observers) -> Iterator[Step]:
 def _of_symbols(results: Iterable[Result], patterns: Sequence[str]) -> Iterator[Result]:
     table = SymbolTable(patterns)
     for result in results:
-        symbols = result.symbols if isinstance(result, MarketMove) else (result.symbol,)
-        if not patterns or any(table.number(symbol) >= 0 for symbol in symbols):
+        symbols = (result.symbol,) if isinstance(result, DaySnapshot) else symbols_of(result)
+        if not (patterns and symbols) or any(table.number(symbol) >= 0 for symbol in symbols):
             yield result

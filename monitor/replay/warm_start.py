@@ -19,7 +19,7 @@ import numpy as np
 
 from connectors.batch import TradeBatch
 from monitor.engine import DaySnapshot, Engine, Market, Result
-from monitor.events import MarketMove, Session, event_time
+from monitor.events import Session, event_time, symbols_of
 from monitor.store import Store
 from monitor.text import counted
 from monitor.times import parse_time
@@ -135,8 +135,8 @@ class StateFolder:
                 if isinstance(result, DaySnapshot)
                 else parse_time(event_time(result))
             )
-            symbols = result.symbols if isinstance(result, MarketMove) else (result.symbol,)
-            if not all(covered(symbol, time_ns) for symbol in symbols):
+            symbols = (result.symbol,) if isinstance(result, DaySnapshot) else symbols_of(result)
+            if not (symbols and all(covered(symbol, time_ns) for symbol in symbols)):
                 yield result
 
 

@@ -21,7 +21,7 @@ CREATE TABLE events (
     id TEXT NOT NULL UNIQUE,
     type TEXT NOT NULL,
     source TEXT NOT NULL,
-    symbol TEXT,               -- NULL for a market event
+    symbol TEXT,               -- NULL for a market or feed event
     date TEXT NOT NULL,        -- a session's trading date, else the UTC date
     time TEXT NOT NULL,
     raised_ns INTEGER,         -- the wall clock; NULL from a replay, which is sent to no output

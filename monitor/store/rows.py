@@ -5,7 +5,7 @@ from __future__ import annotations
 import sqlite3
 
 from monitor.engine.snapshot import DaySnapshot
-from monitor.events import Event, MarketMove, Session, encode_event, event_time
+from monitor.events import Event, Feed, MarketMove, Session, encode_event, event_time
 from monitor.store.database import pack_day
 from monitor.store.reader import Entry
 
@@ -32,7 +32,7 @@ def insert_event(
 ) -> None:
     when = event_time(event)
     date = event.session if isinstance(event, Session) else when[:10]
-    symbol = None if isinstance(event, MarketMove) else event.symbol
+    symbol = None if isinstance(event, MarketMove | Feed) else event.symbol
     text = encode_event(event).decode()
     database.execute(
         "INSERT INTO events (id, type, source, symbol, date, time, json, sequence, raised_ns, "

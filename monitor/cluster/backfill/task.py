@@ -10,7 +10,7 @@ import msgspec
 from monitor.cluster.messages import decode_steps
 from monitor.engine import DaySnapshot, Engine, Market, Result
 from monitor.engine.tuning import CLOSE_GRACE_NS
-from monitor.events import Jump, MarketMove, event_time
+from monitor.events import Jump, event_time
 from monitor.formats import Format
 from monitor.runtime.closing import with_sessions
 from monitor.runtime.driver import apply_step
@@ -55,9 +55,9 @@ def _spool_entries(
 ) -> Iterator[tuple[int, bytes]]:
     latest_ns: dict[str, int] = {}  # so that sorting keeps each symbol's own order
     for result in results:
-        assert not isinstance(result, MarketMove)
-        known_ns = max(_known_ns(result), latest_ns.get(result.symbol, 0))
-        latest_ns[result.symbol] = known_ns
+        symbol = getattr(result, "symbol", "")
+        known_ns = max(_known_ns(result), latest_ns.get(symbol, 0))
+        latest_ns[symbol] = known_ns
         if settings.keep_days or not isinstance(result, DaySnapshot):
             yield known_ns, pack_result(result, known_ns)
 

@@ -31,7 +31,7 @@ from monitor.cluster.messages import NewerFormatError, decode_steps
 from monitor.config import Config
 from monitor.engine import DaySnapshot, Result
 from monitor.engine.kernel import compile_kernel
-from monitor.events import Event, MarketMove, encode_event
+from monitor.events import Event, encode_event, symbols_of
 from monitor.runtime.closing import session_of
 from monitor.runtime.driver import Finish, apply_step
 
@@ -128,8 +128,7 @@ class Worker(BaseSink):
         self._send(session_of(day), note)
 
     def _send(self, event: Event, note: bytes, sent_ms: int = 0) -> None:
-        assert not isinstance(event, MarketMove)
-        key, headers = event.symbol.encode(), [(WATCHED_HEADER, note)]
+        key, headers = "".join(symbols_of(event)).encode(), [(WATCHED_HEADER, note)]
         self._publisher.send(0, key, encode_event(event), headers=headers, timestamp=sent_ms)
 
     def _await_closes(self, owned: _Partition, most_closing: int) -> None:

@@ -16,7 +16,7 @@ from connectors.errors import InputError
 from connectors.files import ReadOptions, Tape, read_table, read_trades
 from monitor.config.problems import convert, find_problems
 from monitor.engine import DaySnapshot, Engine, Market
-from monitor.events import Event, Jump, Retraction, Session
+from monitor.events import Episode, Event, Jump, Move, Retraction, Session
 from monitor.outputs.export import day_rows
 from monitor.replay import play
 
@@ -35,13 +35,18 @@ class Scan:
 
     @property
     def jumps(self) -> Any:
-        """One row an alert, with `retracted` true for those taken back."""
-        taken_back = [event.jump for event in self.events if isinstance(event, Retraction)]
-        rows = [msgspec.structs.astuple(event) for event in self.events if isinstance(event, Jump)]
-        frame = pd.DataFrame(rows, columns=Jump.__struct_fields__)
-        for name in ("time", "detected"):
-            frame[name] = pd.to_datetime(frame[name], utc=True)
-        return frame.assign(retracted=frame["id"].isin(taken_back))
+        """One row a jump, with `retracted` true for those taken back."""
+        return self._alerts(Jump)
+
+    @property
+    def moves(self) -> Any:
+        """One row a `move` event, as `jumps`. Each gives the whole move so far."""
+        return self._alerts(Move)
+
+    @property
+    def episodes(self) -> Any:
+        """One row for each episode that paged: how far, how fast, and how much came back."""
+        return self._frame(Episode, "start", "end", "leg_start", "extreme_time")
 
     @property
     def days(self) -> Any:
@@ -49,8 +54,18 @@ class Scan:
         rows = list(day_rows(event for event in self.events if isinstance(event, Session)))
         return pd.DataFrame(rows, columns=None if rows else _DAY_KEYS)
 
+    def _alerts(self, kind: type[Jump | Move]) -> Any:
+        taken_back = [event.jump for event in self.events if isinstance(event, Retraction)]
+        frame = self._frame(kind, "time", "detected")
+        return frame.assign(retracted=frame["id"].isin(taken_back))
+
+    def _frame(self, kind: type[Event], *times: str) -> Any:
+        rows = [msgspec.structs.astuple(event) for event in self.events if isinstance(event, kind)]
+        frame = pd.DataFrame(rows, columns=kind.__struct_fields__)
+        return frame.assign(**{name: pd.to_datetime(frame[name], utc=True) for name in times})
+
     def __repr__(self) -> str:
-        alerts = sum(isinstance(event, Jump) for event in self.events)
+        alerts = sum(isinstance(event, Jump | Move) for event in self.events)
         return (
             f"<Scan on {self.calendar}: {len(self.snapshots)} symbol-days, {alerts} alerts, "
             f"rejected {self.rejected}, {self.unreadable_rows} unreadable rows>"

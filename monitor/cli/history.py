@@ -12,6 +12,7 @@ class View(StrEnum):
     alerts = "alerts"
     days = "days"
     tests = "tests"
+    undelivered = "undelivered"
 
 
 class Format(StrEnum):

@@ -19,7 +19,7 @@ def test_alert(
         typer.Option(metavar="NAME", help="Only this output; can be repeated.", show_default=False),
     ] = None,
 ) -> None:
-    """Send a marked test alert to each MQTT, webhook and Slack output, whatever its filters."""
+    """Send a marked test alert to each network output, whatever its filters."""
     from monitor.config import load_config
     from monitor.logs import configure_logging
     from monitor.outputs.config import output_names
@@ -31,9 +31,9 @@ def test_alert(
     outputs = load_config(config).output
     # A file is a record of the market, and a made-up line would spoil it.
     named = zip(output_names(outputs), outputs, strict=True)
-    remote = {name: each for name, each in named if each.kind not in ("console", "jsonl")}
+    remote = {name: each for name, each in named if each.is_remote}
     if not remote:
-        raise InputError(f"{config} has no mqtt, webhook or slack output to try")
+        raise InputError(f"{config} has no mqtt, webhook, slack or apprise output to try")
     if unknown := [name for name in output or () if name not in remote]:
         raise InputError(f"cannot try {unknown[0]!r}: choose from {', '.join(remote)}")
     chosen = {name: each for name, each in remote.items() if not output or name in output}

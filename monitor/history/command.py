@@ -14,17 +14,23 @@ from monitor.history import queries, text_tables
 from monitor.history.queries import MOST_PAIRED_SYMBOLS, StoredAlert
 from monitor.history.results import LongSpanTest
 from monitor.history.selection import Selection
-from monitor.outputs.export import EVENT_COLUMNS, Row, day_rows, event_rows, write_csv
+from monitor.outputs.export import EVENT_COLUMNS, Row, day_rows, event_row, write_csv
 from monitor.store import Store
+from monitor.store.paging import Undelivered
 from monitor.text import write_lines
 
 JSON_VERSION: Final = 1
 OVERVIEW_ROWS: Final = 20
-_ALERT_COLUMNS: Final = (
-    *(name for name in EVENT_COLUMNS if name not in ("start", "end", "reason", "state", "jump")),
-    "retracted",
-    "retraction_reason",
+_FIRST_COLUMNS: Final = (
+    *("time", "type", "source", "symbol", "severity", "return_bp", "price_before", "price_after"),
+    *("statistic", "threshold", "importance", "detected", "symbols", "folded", "message", "id"),
+    *("episode", "retracted", "retraction_reason", "muted", "acknowledged"),
 )
+_ALERT_COLUMNS: Final = (
+    *_FIRST_COLUMNS,
+    *(name for name in EVENT_COLUMNS if name not in (*_FIRST_COLUMNS, "reason", "jump")),
+)
+_UNDELIVERED_COLUMNS: Final = ("output", "given_up", "error", *EVENT_COLUMNS)
 _TEST_COLUMNS: Final = (
     *("symbol", "source", "leader", "first", "last", "test"),
     *LongSpanTest.__struct_fields__,
@@ -38,6 +44,8 @@ def show_table(store: Store, selection: Selection, view: str) -> None:
         write_lines(_section(store, selection, view))
         return
     newest = replace(selection, limit=selection.limit or OVERVIEW_ROWS)
+    if queries.undelivered(store, newest):
+        titles = {"undelivered": "Undelivered events"} | titles
     for name, title in titles.items():
         note = "" if name == "tests" else f", the newest {newest.limit} at most"
         write_lines([f"{title}{note}", *_section(store, newest, name, overview=True), ""])
@@ -47,8 +55,13 @@ def show_json(store: Store, selection: Selection, view: str) -> None:
     document: dict[str, Any] = {"version": JSON_VERSION}
     if view in ("all", "alerts"):
         document["alerts"] = [
-            msgspec.to_builtins(alert.event) | _retracted(alert)
+            msgspec.to_builtins(alert.event) | _status(alert)
             for alert in queries.alerts(store, selection)
+        ]
+    if view in ("all", "undelivered"):
+        document["undelivered"] = [
+            msgspec.to_builtins(each.entry.event) | _failure(each)
+            for each in queries.undelivered(store, selection)
         ]
     if view in ("all", "days"):
         document["days"] = list(queries.sessions(store, selection))
@@ -63,6 +76,8 @@ def show_csv(store: Store, selection: Selection, view: str) -> None:
     if view == "days":
         rows = list(day_rows(queries.sessions(store, selection)))
         write_csv(rows, sys.stdout, None if rows else _DAY_COLUMNS)
+    elif view == "undelivered":
+        write_csv(_undelivered_rows(store, selection), sys.stdout, _UNDELIVERED_COLUMNS)
     elif view == "tests":
         write_csv(_test_rows(store, selection), sys.stdout, _TEST_COLUMNS)
     else:
@@ -74,6 +89,8 @@ def _section(
 ) -> Iterable[str]:
     if view == "alerts":
         return text_tables.alert_table(queries.alerts(store, selection))
+    if view == "undelivered":
+        return text_tables.undelivered_table(queries.undelivered(store, selection))
     if view == "days":
         return text_tables.day_table(queries.sessions(store, selection))
     count = len(queries.stored_symbols(store, selection))
@@ -95,13 +112,23 @@ def _test_lines(store: Store, selection: Selection, symbol_count: int) -> Iterat
         yield from ("", f"For cross-excitation, name at most {MOST_PAIRED_SYMBOLS} with --symbol.")
 
 
-def _retracted(alert: StoredAlert) -> Row:
+def _status(alert: StoredAlert) -> Row:
     reason = alert.retraction and alert.retraction.reason
-    return {"retracted": alert.retraction is not None, "retraction_reason": reason}
+    retracted = {"retracted": alert.retraction is not None, "retraction_reason": reason}
+    return retracted | {"muted": alert.muted, "acknowledged": alert.acknowledged}
+
+
+def _failure(each: Undelivered) -> Row:
+    return {"output": each.output, "given_up": each.given_up, "error": each.reason}
+
+
+def _undelivered_rows(store: Store, selection: Selection) -> Iterator[Row]:
+    for each in queries.undelivered(store, selection):
+        yield event_row(each.entry.event) | _failure(each)
 
 
 def _alert_rows(alerts: Iterable[StoredAlert]) -> Iterator[Row]:
-    return (row | _retracted(alert) for alert in alerts for row in event_rows([alert.event]))
+    return (event_row(alert.event) | _status(alert) for alert in alerts)
 
 
 def _test_rows(store: Store, selection: Selection) -> Iterator[Row]:

@@ -8,12 +8,26 @@ from itertools import islice
 from typing import TYPE_CHECKING, Final, NamedTuple
 
 from connectors.batch import REPLAY_SOURCE
-from monitor.events import SEVERITIES, Jump, MarketMove, Retraction, Session
+from monitor.events import (
+    SEVERITIES,
+    Alert,
+    Episode,
+    Event,
+    Feed,
+    MarketMove,
+    Retraction,
+    Session,
+    event_time,
+    symbols_of,
+)
 from monitor.history.analysis import long_span_of_digests
 from monitor.history.digests import Digest, digest
 from monitor.history.results import CrossExcitation, LongSpanReport
 from monitor.history.return_tests import cross_excitations
 from monitor.history.selection import Selection
+from monitor.outputs.alert_text import PAGE_TYPES
+from monitor.outputs.event_filter import was_muted
+from monitor.store.paging import Undelivered
 
 if TYPE_CHECKING:
     from monitor.store import Store
@@ -21,9 +35,14 @@ if TYPE_CHECKING:
 MOST_PAIRED_SYMBOLS: Final = 10  # pairs grow as the square
 
 
+_Listed = Alert | MarketMove | Episode | Feed
+
+
 class StoredAlert(NamedTuple):
-    event: Jump | MarketMove
+    event: _Listed
     retraction: Retraction | None
+    muted: bool = False
+    acknowledged: bool = False
 
 
 def alerts(store: Store, selection: Selection) -> Iterator[StoredAlert]:
@@ -32,9 +51,14 @@ def alerts(store: Store, selection: Selection) -> Iterator[StoredAlert]:
     retractions = {(e.source, e.jump): e for e in later if isinstance(e, Retraction)}
     wanted = SEVERITIES[SEVERITIES.index(selection.severity) :]
     found = (
-        StoredAlert(event, retractions.get((event.source, event.id)))
-        for event in selection.events(store, "jump", "market")
-        if isinstance(event, Jump | MarketMove) and event.severity in wanted
+        StoredAlert(
+            event,
+            retractions.get((event.source, event.id)),
+            was_muted(event, store),
+            bool(store.paging.acknowledged([event.id])),
+        )
+        for event in selection.events(store, *PAGE_TYPES, "episode")
+        if isinstance(event, _Listed) and event.severity in wanted
     )
     return found if selection.limit is None else reversed(list(islice(found, selection.limit)))
 
@@ -42,6 +66,16 @@ def alerts(store: Store, selection: Selection) -> Iterator[StoredAlert]:
 def sessions(store: Store, selection: Selection) -> Iterator[Session]:
     found = (event for event in selection.events(store, "session") if isinstance(event, Session))
     return found if selection.limit is None else reversed(list(islice(found, selection.limit)))
+
+
+def undelivered(store: Store, selection: Selection) -> list[Undelivered]:
+    def is_selected(event: Event) -> bool:
+        named = not selection.symbols or bool(set(selection.symbols) & set(symbols_of(event)))
+        dated = selection.holds(event_time(event)[:10])
+        return named and dated and selection.source in (None, event.source)
+
+    found = [each for each in store.paging.undelivered() if is_selected(each.entry.event)]
+    return found[-(selection.limit or 0) :]
 
 
 def stored_symbols(store: Store, selection: Selection) -> list[str]:

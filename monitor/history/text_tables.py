@@ -6,10 +6,11 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from rich.cells import cell_len
 
-from monitor.events import Jump, Session
+from monitor.events import Episode, Event, Feed, MarketMove, Move, Session, event_time
 from monitor.history.queries import StoredAlert
 from monitor.history.results import CrossExcitation, LongSpanReport, LongSpanTest
 from monitor.history.sentences import shows_bursts
+from monitor.outputs.alert_text import label_of, signed_size
 from monitor.outputs.session_text import (
     QUESTIONS,
     count_heading,
@@ -18,12 +19,32 @@ from monitor.outputs.session_text import (
     p_value,
     row_noun,
 )
+from monitor.store.paging import Undelivered
 from monitor.text import counted, duration, plain
+from monitor.times import SECOND_NS, parse_time
 
 
 def alert_table(alerts: Iterable[StoredAlert]) -> Iterator[str]:
-    header = ("Time (UTC)", "Symbol", "Source", "Severity", "Move bp", "From", "To", "Note")
+    header = ("Time (UTC)", "Symbol", "Source", "Severity", "Move", "From", "To", "Note")
     return _table(header, list(map(_alert_row, alerts)), range(4, 7), "No alerts.")
+
+
+def undelivered_table(undelivered: Sequence[Undelivered]) -> Iterator[str]:
+    header = ("Time (UTC)", "Symbol", "Source", "Type", "Id", "Output", "State", "Why")
+    rows = [
+        (
+            *_heading(event),
+            event.type,
+            event.id,
+            output,
+            "given up" if given_up else "retrying",
+            why,
+        )
+        for output, why, _, given_up, (_, event, _, _) in undelivered
+    ]
+    yield from _table(header, rows, range(0), "Nothing is undelivered.")
+    if any(each.given_up for each in undelivered):
+        yield "`jumpmon resend` sends them again."
 
 
 def day_table(sessions: Iterable[Session]) -> Iterator[str]:
@@ -65,16 +86,37 @@ def cross_table(pairs: Sequence[CrossExcitation]) -> Iterator[str]:
         )
 
 
+def _heading(event: Event) -> tuple[str, str, str]:
+    symbol = f"({event.type})" if isinstance(event, MarketMove | Feed) else event.symbol
+    return event_time(event)[:23].replace("T", " "), symbol, event.source
+
+
 def _alert_row(alert: StoredAlert) -> tuple[str, ...]:
     event = alert.event
-    time = event.time[:23].replace("T", " ")
-    if not isinstance(event, Jump):
-        return time, "(market)", event.source, event.severity, "", "", "", event.message
-    note = "part of a market-wide move" if event.folded else ""
+    move = ("", "", "")
+    if isinstance(event, MarketMove | Feed):
+        notes = [event.message]
+    elif isinstance(event, Episode):
+        move = _move_cells(event.return_bp, event.price_before, event.price_extreme)
+        notes = [
+            f"in {_length(event.leg_start, event.extreme_time)}, {event.recovered:.0%} came back"
+        ]
+    else:
+        move = _move_cells(event.return_bp, event.price_before, event.price_after)
+        notes = [f"in {_length(event.time, event.detected)}"] if isinstance(event, Move) else []
+        notes += ["part of a market-wide move"] if event.folded else []
     if alert.retraction:
-        note = f"RETRACTED: {alert.retraction.reason}"
-    move = (f"{event.return_bp:+.1f}", f"{event.price_before:.8g}", f"{event.price_after:.8g}")
-    return time, event.symbol, event.source, event.severity, *move, note
+        notes = [f"RETRACTED: {alert.retraction.reason}"]
+    notes += [name for name in ("muted", "acknowledged") if getattr(alert, name)]
+    return *_heading(event), label_of(event), *move, "; ".join(notes)
+
+
+def _move_cells(return_bp: float, before: float, after: float) -> tuple[str, str, str]:
+    return signed_size(return_bp), f"{before:.8g}", f"{after:.8g}"
+
+
+def _length(start: str, end: str) -> str:
+    return duration((parse_time(end) - parse_time(start)) / SECOND_NS)
 
 
 def _day_row(session: Session) -> tuple[str, ...]:

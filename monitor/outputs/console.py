@@ -14,8 +14,9 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Final, TextIO
 
-from monitor.events import Event, Feed, Gap, Jump, MarketMove, Retraction, Session, Warmup
+from monitor.events import Alert, Episode, Event, Feed, Gap, MarketMove, Retraction, Session, Warmup
 from monitor.outputs import session_text
+from monitor.outputs.alert_text import is_page, label_of
 from monitor.text import counted, plain, write_text
 
 # Between flushes: lines of each quiet kind, full tables, and one-line closes.
@@ -103,17 +104,15 @@ class ConsolePrinter:
             if self._quiet[kind] <= QUIET_LINES:
                 label = "gap" if isinstance(event, Gap) else "warm-up"
                 yield self._quiet_line(label, event.message + self._origin(event))
-        elif isinstance(event, Feed):
-            yield self._quiet_line("feed", event.message)
         else:
             yield self._alert(event)
 
-    def _alert(self, event: Jump | Retraction | MarketMove) -> str:
+    def _alert(self, event: Alert | Episode | Retraction | MarketMove | Feed) -> str:
         message = plain(event.message + self._origin(event))
         if isinstance(event, Retraction):
             return f"{self._paint('RETRACTED', 'retraction')} {message}"
-        if event.severity == "notice":
-            return f"{'notice':<{_LABEL}}{message}"
+        if not is_page(event):
+            return f"{label_of(event):<{_LABEL}}{message}"
         label = self._paint(f"{event.severity.upper():<{_LABEL - 1}}", event.severity)
         return f"{label} {self._paint(message, 'bold')}"
 

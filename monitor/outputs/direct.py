@@ -10,6 +10,7 @@ from connectors.errors import OperationalError
 from connectors.retry import Backoff
 from monitor.events import Event
 from monitor.outputs.config import OutputConfig, output_names
+from monitor.outputs.event_filter import EventFilter
 from monitor.outputs.opening import open_sender
 from monitor.outputs.sender import Sender, SendError
 from monitor.store.reader import Entry
@@ -18,10 +19,15 @@ from monitor.store.reader import Entry
 def send_events(configs: Sequence[OutputConfig], events: Iterable[Event]) -> None:
     """Send each output the events that pass its filters. One that fails stops no other."""
     events = list(events)
-    errors = send_each([(config, list(filter(config.wants, events))) for config in configs])
+    errors = send_each([(config, _wanted(config, events)) for config in configs])
     names = output_names(configs)
     if failures := [f"{name}: {error}" for name, error in zip(names, errors, strict=True) if error]:
         raise OperationalError(f"could not deliver to {'; '.join(failures)}")
+
+
+def _wanted(config: OutputConfig, events: Sequence[Event]) -> list[Event]:
+    wanted, now_ns = EventFilter(config), time.time_ns()
+    return [event for event in events if wanted.passes(event, now_ns)]
 
 
 def send_each(jobs: Sequence[tuple[OutputConfig, Sequence[Event]]], tries: int = 4) -> list[str]:

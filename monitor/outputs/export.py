@@ -27,6 +27,11 @@ EVENT_COLUMNS: Final = {
     **dict.fromkeys(("detected", "start", "end"), "time"),
     **dict.fromkeys(("reason", "state", "symbols", "folded", "message"), "string"),
     **dict.fromkeys(("id", "episode", "jump"), "string"),
+    # New columns go last, for programs that read by position.
+    **dict.fromkeys(("price_extreme", "recovered"), "double"),
+    **dict.fromkeys(("leg_start", "extreme_time"), "time"),
+    **dict.fromkeys(("direction", "worst_symbol"), "string"),
+    **dict.fromkeys(("median_bp", "worst_bp"), "double"),
 }
 _DAY_COLUMNS: Final = {
     **dict.fromkeys(("session", "source", "symbol"), "string"),
@@ -46,7 +51,8 @@ def check_export(path: Path) -> None:
 
 def export_events(events: Iterable[Event], path: Path) -> int:
     """One row an event, streamed; closes belong to `export_days`. Returns the rows written."""
-    return _export(event_rows(events), EVENT_COLUMNS, path)
+    rows = (event_row(event) for event in events if not isinstance(event, Session))
+    return _export(rows, EVENT_COLUMNS, path)
 
 
 def export_days(sessions: Iterable[Session], path: Path) -> int:
@@ -62,13 +68,12 @@ def export_days(sessions: Iterable[Session], path: Path) -> int:
     return _export(map(msgspec.msgpack.decode, packed), _DAY_COLUMNS | rest, path)
 
 
-def event_rows(events: Iterable[Event]) -> Iterator[Row]:
-    for event in events:
-        if not isinstance(event, Session):
-            fields = msgspec.structs.asdict(event) | {"type": event.type, "time": event_time(event)}
-            if isinstance(event, MarketMove):
-                fields["symbols"] = ",".join(event.symbols)
-            yield {name: fields.get(name) for name in EVENT_COLUMNS}
+def event_row(event: Event) -> Row:
+    fields = msgspec.structs.asdict(event) | {"type": event.type}
+    fields.setdefault("time", event_time(event))
+    if isinstance(event, MarketMove):
+        fields["symbols"] = ",".join(event.symbols)
+    return {name: fields.get(name) for name in EVENT_COLUMNS}
 
 
 def day_rows(sessions: Iterable[Session]) -> Iterator[Row]:

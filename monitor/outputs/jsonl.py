@@ -43,7 +43,8 @@ class JsonLinesSender(Sender):
             await self._send(entries)
         except OSError as error:
             self._in_doubt = True
-            raise SendError(f"cannot write {self._path}: {error.strerror}") from error
+            reason = f"cannot write {self._path}: {error.strerror}"
+            raise SendError(reason, unreachable=True) from error
 
     async def close(self) -> None:
         self._writer.close()

@@ -5,9 +5,11 @@ from __future__ import annotations
 import asyncio
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Final
 
 import aiomqtt
+import structlog
 
 from connectors.access import quotable
 from connectors.broker import Broker
@@ -23,12 +25,16 @@ _CONNECT_WAIT_SECONDS: Final = 3.0
 _FIELD: Final = re.compile(r"\{(\w+)\}")
 # A symbol must stay one level of text: these would add levels, match others or be reserved.
 _ESCAPES: Final = {ord(char): f"%{ord(char):02X}" for char in "%/+#$\0"}
+# NATS makes a subject of each topic, and hangs up on one with these.
+_STRICT_ESCAPES: Final = _ESCAPES | {ord(char): f"%{ord(char):02X}" for char in ". *>\t\r\n"}
+_HANG_UPS_ON_A_TOPIC: Final = 2  # in a row; one could be the broker's restart
 
 
-def event_topic(template: str, event: Event) -> str:
+def event_topic(template: str, event: Event, *, strict: bool = False) -> str:
+    escapes = _STRICT_ESCAPES if strict else _ESCAPES
     absent = {"symbol": "all", "severity": "none"}
     return _FIELD.sub(
-        lambda field: str(getattr(event, field[1], absent.get(field[1]))).translate(_ESCAPES),
+        lambda field: str(getattr(event, field[1], absent.get(field[1]))).translate(escapes),
         template,
     )
 
@@ -43,8 +49,14 @@ class MqttSender(Sender):
         self._topic = config.topic or DEFAULT_TOPIC
         self._client: aiomqtt.Client | None = None
         self._connected = asyncio.Event()
-        self._attempt: asyncio.Timeout | None = None
+        self._attempts: set[asyncio.Timeout] = set()
         self._error = "the broker does not answer"
+        self._hang_ups: set[aiomqtt.Client] = set()
+        self._strict = False
+
+    @property
+    def can_overlap(self) -> bool:
+        return self._client is not None
 
     async def open(self) -> None:
         self._connecting = asyncio.create_task(self._stay_connected(self._broker))
@@ -54,34 +66,56 @@ class MqttSender(Sender):
         await asyncio.wait([self._connecting])
 
     async def send(self, entries: Sequence[Entry]) -> None:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_CONNECT_WAIT_SECONDS):
+                await self._connected.wait()
+        if (client := self._client) is None:
+            raise SendError(self._error, unreachable=True)
         try:
-            if self._client is None:
-                async with asyncio.timeout(_CONNECT_WAIT_SECONDS):
-                    await self._connected.wait()
-            async with asyncio.timeout(None) as self._attempt:
+            async with asyncio.timeout(None) as attempt:
+                self._attempts.add(attempt)
                 if len(entries) == 1:  # spares the usual alert a turn of the loop
-                    await self._publish(entries[0])
+                    await self._publish(client, entries[0])
                 else:
-                    await asyncio.gather(*map(self._publish, entries))
+                    await asyncio.gather(*(self._publish(client, entry) for entry in entries))
         except TimeoutError:
+            self._note_hang_up(client, entries)
             raise SendError(self._error) from None
         except aiomqtt.MqttError as error:
             raise SendError(quotable(error, self._secrets)) from None
         finally:
-            self._attempt = None
+            self._attempts.discard(attempt)
+        if self._hang_ups and self._has_doubtful_topic(entries):
+            self._hang_ups.clear()
 
-    async def _publish(self, entry: Entry) -> None:
-        if self._client is None:
-            raise SendError(self._error)
-        topic = event_topic(self._topic, entry.event)
-        await self._client.publish(topic, self.payload(entry), qos=1)
+    async def _publish(self, client: aiomqtt.Client, entry: Entry) -> None:
+        topic = event_topic(self._topic, entry.event, strict=self._strict)
+        await client.publish(topic, self.payload(entry), qos=1)
+
+    def _has_doubtful_topic(self, entries: Sequence[Entry]) -> bool:
+        return any(
+            event_topic(self._topic, event) != event_topic(self._topic, event, strict=True)
+            for _, event, _, _ in entries
+        )
+
+    def _note_hang_up(self, client: aiomqtt.Client, entries: Sequence[Entry]) -> None:
+        """Other brokers' subscribers keep the topics that they know, so this is not the default."""
+        if self._strict or not self._has_doubtful_topic(entries):
+            return
+        self._hang_ups.add(client)
+        if len(self._hang_ups) >= _HANG_UPS_ON_A_TOPIC:
+            self._strict = True
+            structlog.get_logger().warning(
+                "the broker hangs up on some topics: dots and spaces are now percent-encoded",
+                output=self.config.name or "mqtt",
+            )
 
     async def _stay_connected(self, broker: Broker) -> None:
         backoff = Backoff(0.1, 5.0)
         throttle = Throttle(burst=1, every_seconds=60, output=self.config.name or "mqtt")
         while True:
             try:
-                async with broker.client() as client:
+                async with broker.client(self.config.client_id) as client:
                     client.pending_calls_threshold = self.batch_size
                     self._client = client
                     self._connected.set()
@@ -94,6 +128,7 @@ class MqttSender(Sender):
                 throttle.warning("output not connected", error=self._error)
             self._client = None
             self._connected.clear()
-            if self._attempt and not self._attempt.expired():
-                self._attempt.reschedule(0)  # its acknowledgement will never come
+            for attempt in self._attempts:
+                if not attempt.expired():
+                    attempt.reschedule(0)  # its acknowledgement will never come
             await backoff.wait()

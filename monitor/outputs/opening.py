@@ -24,6 +24,10 @@ def open_sender(config: OutputConfig) -> Sender:
         from monitor.outputs.slack import SlackSender
 
         return SlackSender(config)
+    if config.kind == "apprise":
+        from monitor.outputs.apprise import AppriseSender
+
+        return AppriseSender(config)
     from monitor.outputs.console_sender import ConsoleSender
 
     return ConsoleSender(config)

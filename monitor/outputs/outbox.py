@@ -1,31 +1,39 @@
-"""One output's queue, sent in order and retried.
+"""Sends one output its events: in order if it can, but never stuck behind one of them.
 
-What an output is owed is simply every stored event after its cursor, so nothing is lost with the
-process and a dead receiver costs no memory. While it keeps up, events reach it straight from the
-engine, before they are stored: the journal can make them again.
+An event that fails is recorded in `paging.sqlite` and retried from there. Whether the event or
+the receiver is at fault cannot be told from one answer, so the oldest failed event is always tried
+first, and once it has been refused a few times, later ones are tried straight after it. If one of
+those is delivered, the events before it are overtaken, and are retried when nothing else waits.
+A slow attempt is left running while later events go out.
 """
 
 from __future__ import annotations
 
 import asyncio
 import time
-from collections import deque
 from collections.abc import Callable, Sequence
-from itertools import islice
+from contextlib import suppress
+from itertools import takewhile
 from typing import Final
 
 import structlog
 
 from connectors.retry import Backoff
 from connectors.throttle import Throttle
+from monitor.outputs.event_queue import MAX_QUEUED, EventQueue
 from monitor.outputs.jsonl import JsonLinesSender
 from monitor.outputs.prometheus import Metrics
 from monitor.outputs.sender import Sender, SendError
-from monitor.store.reader import Entry, Reader
+from monitor.store import Store
+from monitor.store.reader import Entry
 from monitor.times import SECOND_NS
 
-MAX_QUEUED: Final = 1000
-_READ_AT_ONCE: Final = 50  # read from the store in one turn of the loop
+SLOW_SECONDS: Final = 1.0
+_MOST_ATTEMPTS: Final = 16  # running at once
+_REFUSALS_IN_ORDER: Final = 3  # a passing fault should not reorder events
+_REFUSALS_IN_A_BATCH: Final = 2  # after these an event goes alone, to find the one at fault
+_SHORTEST_WAIT_SECONDS: Final = 0.1
+_IDLE_SECONDS: Final = 1.0  # how soon `jumpmon resend` is noticed
 
 
 class Outbox:
@@ -33,42 +41,39 @@ class Outbox:
         self,
         name: str,
         sender: Sender,
-        cursor: int,
-        reader: Reader,
+        position: int,
+        reader: Store,
         metrics: Metrics,
-        save_cursor: Callable[[str, int], None],
+        save_position: Callable[[str, int], None],
     ) -> None:
         self.name = name
         self.failing = False
-        self._sender, self._reader, self._metrics = sender, reader, metrics
-        self._save_cursor = save_cursor
-        self._wants, self._give_up_ns = sender.config.wants, sender.config.give_up_after_ns
-        self._queue: deque[Entry] = deque()
-        self._seen = self._cursor = cursor  # events up to `_seen` are queued, sent or unwanted
-        self._newest = self._stored = reader.last_sequence()
+        self._sender, self._paging, self._metrics = sender, reader.paging, metrics
+        self._position, self._save_position = position, save_position
+        self._queue = EventQueue(name, sender, position, reader)
+        self._retrying = self._paging.count_retrying(name)
+        self._attempts: dict[asyncio.Task[None], list[Entry]] = {}
+        self._newest_delivered = 0
+        self._just_refused = self._may_probe = False
+        self._failed_at = self._retry_at = self._paused_until = 0.0
         self._wake = asyncio.Event()
-        self._backoff = Backoff(0.1, 10.0)
+        self._backoff = Backoff(_SHORTEST_WAIT_SECONDS, sender.longest_wait_seconds)
         self._throttle = Throttle(burst=2, every_seconds=60, output=name)
         if isinstance(sender, JsonLinesSender):
             sender.sequence_of = reader.sequence_of
         metrics.watch_output(name, self.waiting)
 
     def waiting(self) -> int:
-        """Events not yet read back from the store count before their filter."""
-        return len(self._queue) + self._newest - self._seen
+        return len(self._queue) + len(self._first_attempts()) + self._retrying
 
     def offer(self, entries: Sequence[Entry]) -> None:
         """New events, numbered without gaps. On the alert path."""
-        keeping_up = self._seen == self._newest and len(self._queue) + len(entries) <= MAX_QUEUED
-        self._newest = entries[-1].sequence
-        if keeping_up and not self._sender.stored_first:
-            self._queue.extend(entry for entry in entries if self._wants(entry.event))
-            self._seen = self._newest
-            self._wake.set()
+        self._queue.offer(entries)
+        self._wake.set()
 
     def note_stored(self, sequence: int) -> None:
-        self._stored = sequence
-        if self._seen < sequence:
+        self._queue.note_stored(sequence)
+        if self._queue.can_read:
             self._wake.set()
 
     async def run(self) -> None:
@@ -76,74 +81,136 @@ class Outbox:
         try:
             while True:
                 self._wake.clear()
-                await self._read_back()
-                self._expire()
-                if self._queue:
-                    await self._attempt(list(islice(self._queue, self._sender.batch_size)))
-                elif self._seen >= self._stored:
-                    self._advance(0)
-                    await self._wake.wait()
+                await self._queue.read_back()
+                await self._expire()
+                self._settle()
+                if entries := self._choose():
+                    await self._start(entries)
+                else:
+                    await self._idle()
         finally:
+            for attempt in self._attempts:
+                attempt.cancel()
+            await asyncio.gather(*self._attempts, return_exceptions=True)
             await self._sender.close()
 
-    async def _read_back(self) -> None:
-        while self._seen < self._stored and len(self._queue) < MAX_QUEUED:
-            last = min(self._seen + _READ_AT_ONCE, self._stored)
-            entries = self._reader.entries(self._seen, last)
-            self._queue.extend(entry for entry in entries if self._wants(entry.event))
-            if not entries:  # pruned, or a replay's
-                following = self._reader.first_sequence(last)
-                last = self._stored if following is None else min(following - 1, self._stored)
-            self._seen = last
-            await asyncio.sleep(0)
+    def _choose(self) -> list[Entry]:
+        queue, size, now = self._queue, self._sender.batch_size, time.monotonic()
+        if self._attempts:  # slow ones
+            room = self._sender.can_overlap and len(self._attempts) < _MOST_ATTEMPTS
+            return queue.take(size) if room else []
+        if not self._retrying:
+            return queue.take(size)
+        due = now >= self._retry_at
+        backlog = self._paging.oldest_retrying(self.name, self._newest_delivered, size)
+        if not backlog:
+            return queue.take(size) or (self._least_refused("") if due else [])
+        oldest = backlog[0]
+        if self._just_refused and oldest.refusals >= _REFUSALS_IN_ORDER:
+            if queue.entries:
+                return queue.take(size)
+            probe, self._may_probe = self._may_probe, False
+            return self._least_refused(oldest.entry.event.id) if probe else []
+        hurry = bool(queue.entries) and self._retrying < MAX_QUEUED
+        if not (due or (hurry and now >= self._failed_at + _SHORTEST_WAIT_SECONDS)):
+            return []
+        self._may_probe = True
+        together = takewhile(lambda each: each.refusals < _REFUSALS_IN_A_BATCH, backlog)
+        return [each.entry for each in together] or [oldest.entry]
 
-    def _expire(self) -> None:
-        if self._give_up_ns is not None:
-            oldest_ns = time.time_ns() - self._give_up_ns
-            while self._queue and self._queue[0].raised_ns < oldest_ns:
-                self._give_up([self._queue[0]], "older than give_up_after")
+    def _least_refused(self, other_than: str) -> list[Entry]:
+        return [each.entry for each in self._paging.least_refused(self.name, other_than)]
+
+    async def _start(self, entries: list[Entry]) -> None:
+        attempt = asyncio.create_task(self._attempt(entries))
+        attempt.add_done_callback(lambda _: self._wake.set())
+        self._attempts[attempt] = entries
+        await asyncio.wait([attempt], timeout=SLOW_SECONDS)
+        self._settle()
+        await asyncio.sleep(max(self._sender.pause_seconds, self._paused_until - time.monotonic()))
+
+    async def _idle(self) -> None:
+        self._just_refused = False
+        self._retrying = self._paging.count_retrying(self.name)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_SHORTEST_WAIT_SECONDS if self._retrying else _IDLE_SECONDS):
+                await self._wake.wait()
 
     async def _attempt(self, entries: list[Entry]) -> None:
         try:
             await self._sender.send(entries)
         except SendError as error:
-            await self._handle_failure(entries, error)
+            await self._note_failure(entries, error)
         except Exception as error:  # a bug; its text could hold the address
-            self._give_up(entries, f"unexpected {type(error).__name__}")
+            await self._give_up(entries, f"unexpected {type(error).__name__}")
         else:
-            self._note_success(entries)
-        await asyncio.sleep(self._sender.pause_seconds)
+            await self._note_success(entries)
 
-    def _note_success(self, entries: list[Entry]) -> None:
-        now_ns = time.time_ns()
+    async def _note_success(self, entries: list[Entry]) -> None:
+        now_ns, ids = time.time_ns(), [entry.event.id for entry in entries]
+        if self._retrying and self._paging.any_undelivered(self.name, ids):
+            await self._record(lambda: self._paging.note_delivery(self.name, ids))
+            self._retry_at = 0.0
         for entry in entries:
             seconds = (now_ns - entry.raised_ns) / SECOND_NS
             self._metrics.count_delivery(self.name, "delivered", seconds)
-        self._advance(len(entries))
+        self._newest_delivered = max(self._newest_delivered, entries[-1].sequence)
         if self.failing:
-            structlog.get_logger().info("output is back", output=self.name, waiting=self.waiting())
-            self.failing = False
-            self._backoff.reset()
+            structlog.get_logger().info("output is back", output=self.name, owed=self._retrying)
+        self.failing = self._just_refused = False
+        self._backoff.reset()
 
-    async def _handle_failure(self, entries: list[Entry], error: SendError) -> None:
-        if not error.retry:
-            self._give_up(entries, str(error))
+    async def _note_failure(self, entries: list[Entry], error: SendError) -> None:
+        if not (error.retry or (len(entries) > 1 and self._sender.config.is_remote)):
+            await self._give_up(entries, str(error))
             return
-        self.failing = True
+        refused = not error.unreachable
+        if error.unreachable and self._retrying < MAX_QUEUED:  # so that `history` shows them all
+            entries += self._queue.take(MAX_QUEUED)
+        await self._record(
+            lambda: self._paging.note_failure(self.name, entries, str(error), refused=refused)
+        )
+        self.failing, self._just_refused, self._failed_at = True, refused, time.monotonic()
+        self._retry_at = self._failed_at + self._backoff.next_seconds()
+        self._paused_until = self._failed_at + error.wait_seconds
         self._metrics.count_delivery(self.name, "retried")
-        self._throttle.warning("output failed; will retry", error=str(error), owed=self.waiting())
-        await asyncio.sleep(max(error.wait_seconds, self._backoff.next_seconds()))
+        self._throttle.warning("output failed; will retry", error=str(error), owed=self._retrying)
 
-    def _give_up(self, entries: list[Entry], reason: str) -> None:
+    async def _expire(self) -> None:
+        if (limit_ns := self._sender.config.give_up_after_ns) is None:
+            return
+        oldest_ns, reason = time.time_ns() - limit_ns, "older than give_up_after"
+        if old := list(takewhile(lambda entry: entry.raised_ns < oldest_ns, self._queue.entries)):
+            await self._give_up(self._queue.take(len(old)), reason)
+        if self._retrying and not self._attempts:
+            for each in self._paging.overdue(self.name, oldest_ns):
+                await self._give_up([each.entry], f"{reason}; {each.reason}")
+
+    async def _give_up(self, entries: list[Entry], reason: str) -> None:
+        if self._sender.config.is_remote:  # nobody wants a closed pipe's lines again
+            note = self._paging.note_failure
+            await self._record(lambda: note(self.name, entries, reason, given_up=True))
         for _ in entries:
             self._metrics.count_delivery(self.name, "failed")
         self._throttle.warning("event not delivered", id=entries[0].event.id, error=reason)
-        self._advance(len(entries))
 
-    def _advance(self, done: int) -> None:
-        for _ in range(done):
-            self._queue.popleft()
-        cursor = self._queue[0].sequence - 1 if self._queue else self._seen
-        if cursor > self._cursor:
-            self._cursor = cursor
-            self._save_cursor(self.name, cursor)
+    async def _record(self, write: Callable[[], None]) -> None:
+        await asyncio.to_thread(write)
+        self._retrying = self._paging.count_retrying(self.name)
+
+    def _first_attempts(self) -> list[int]:
+        """The sequences of the events being sent that the position has not passed."""
+        running = (entries for attempt, entries in self._attempts.items() if not attempt.done())
+        return [x.sequence for entries in running for x in entries if x.sequence > self._position]
+
+    def _settle(self) -> None:
+        """Forget finished attempts, and move the position past what is delivered or recorded."""
+        for attempt in [attempt for attempt in self._attempts if attempt.done()]:
+            del self._attempts[attempt]
+            attempt.result()  # a failure to record stops the monitor, as any of the store does
+        position = min(
+            [self._queue.position, *(sequence - 1 for sequence in self._first_attempts())]
+        )
+        if position > self._position:
+            self._position = position
+            self._save_position(self.name, position)

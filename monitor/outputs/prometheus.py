@@ -24,10 +24,22 @@ from prometheus_client import (
 
 from connectors.batch import TradeBatch
 from connectors.source import FeedHealth
-from monitor.events import SEVERITIES, Event, Gap, Jump, MarketMove, Retraction, Session
+from monitor.events import (
+    SEVERITIES,
+    Episode,
+    Event,
+    Feed,
+    Gap,
+    Jump,
+    MarketMove,
+    Move,
+    Retraction,
+    Session,
+)
 from monitor.outputs.engine_view import EngineView
 from monitor.outputs.prometheus_feeds import FeedCollector
 from monitor.outputs.prometheus_symbols import FAMILIES, SymbolMetrics, header
+from monitor.store.paging import Mute
 from monitor.times import SECOND_NS, parse_time
 
 DeliveryResult = Literal["delivered", "retried", "failed"]
@@ -45,6 +57,7 @@ class Metrics:
         self._engine = engine
         self._symbols = SymbolMetrics()
         self._prune_above = 0
+        self._mutes: Callable[[], list[Mute]] = list
         self._feeds = FeedCollector(engine, feeds)
         self.registry.register(self._feeds)
         ProcessCollector(namespace="jumpmon", registry=self.registry)
@@ -100,6 +113,11 @@ class Metrics:
         free = self._gauge("state_free_bytes", "Free space on the state folder's disk.")
         free.set_function(lambda: _free_bytes(folder))
 
+    def watch_mutes(self, active: Callable[[], list[Mute]]) -> None:
+        self._mutes = active
+        everything = self._gauge("all_muted", "1 while every symbol is muted.")
+        everything.set_function(lambda: any(mute.pattern == "*" for mute in active()))
+
     def checkpointed(self) -> None:
         self._checkpoint.set_to_current_time()
 
@@ -108,7 +126,7 @@ class Metrics:
         yield generate_latest(self.registry).decode()
         self._prune()
         blocks: dict[str, list[str]] = {name: [] for name in FAMILIES}
-        for lines in self._symbols.lines(self._engine.iter_status()):
+        for lines in self._symbols.lines(self._engine.iter_status(), self._mutes()):
             for name, text in lines:
                 blocks[name].append(text)
             yield ""
@@ -123,21 +141,26 @@ class Metrics:
 
     def _count(self, event: Event) -> None:
         match event:
-            case Jump():
+            case Jump() | Move():
                 self._symbols.count(event)
             case Retraction():
                 self._retractions.labels(event.source).inc()
             case Gap():
                 self._gaps.labels(event.source, event.reason).inc()
             case MarketMove():
-                self._moves.labels(event.source, event.severity).inc()
+                self._market_moves.labels(event.source, event.severity).inc()
             case Session():
                 self._closes.labels(event.source).inc()
+            case Episode():
+                self._episodes.labels(event.source).inc()
+            case Feed():
+                self._feed_events.labels(event.source, event.state).inc()
+                self._feeds.note(event)
 
     def _remember(self, event: Event, raised_ns: int) -> None:
         match event:
-            case Jump():
-                self._symbols.raise_jump(event, raised_ns)
+            case Jump() | Move():
+                self._symbols.raise_alert(event, raised_ns)
             case Retraction():
                 self._symbols.retract(event)
             case Session():
@@ -151,11 +174,13 @@ class Metrics:
         self._prune_above = 2 * len(self._symbols) + 1000
 
     def _declare_events(self, sources: Iterable[str]) -> None:
-        self._retractions = self._counter("retractions", "Jumps taken back.", "source")
+        self._retractions = self._counter("retractions", "Alerts taken back.", "source")
         self._gaps = self._counter("gaps", "Gaps in a symbol's prices.", "source", "reason")
         self._closes = self._counter("closes", "Close-of-day reports made.", "source")
+        self._episodes = self._counter("episodes", "Episodes that paged and are over.", "source")
+        self._feed_events = self._counter("feed_events", "Feed events.", "source", "state")
         labels = ("source", "severity")
-        self._moves = self._counter("market_moves", "Market-wide moves.", *labels)
+        self._market_moves = self._counter("market_moves", "Market-wide moves.", *labels)
         self._move_time = self._gauge(
             "last_market_move_timestamp_seconds", "When the last one was raised.", *labels
         )
@@ -163,10 +188,11 @@ class Metrics:
         for source in sources:
             self._retractions.labels(source)
             self._closes.labels(source)
+            self._episodes.labels(source)
             for reason in _GAP_REASONS:
                 self._gaps.labels(source, reason)
             for severity in SEVERITIES:
-                self._moves.labels(source, severity)
+                self._market_moves.labels(source, severity)
 
     def _declare_service(self) -> None:
         self._processing = Histogram(
@@ -198,7 +224,7 @@ class Metrics:
 
 
 def detected_ns(event: Event) -> int:
-    return parse_time(event.detected) if isinstance(event, Jump | MarketMove) else 0
+    return parse_time(event.detected) if isinstance(event, Jump | Move | MarketMove) else 0
 
 
 def _free_bytes(folder: Path) -> int:

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Final
+from typing import Final, get_args
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from connectors.source import FeedHealth
 from monitor.engine.status import SourceCounts
+from monitor.events import Feed, FeedCondition
 from monitor.outputs.engine_view import EngineView
 from monitor.times import SECOND_NS
 
+_FAULTS: Final = [state for state in get_args(FeedCondition) if state != "back"]
 _NO_TRADES: Final = SourceCounts(received=0, rejected={}, bad_prints=0, clock_ns=0)
 
 
@@ -20,11 +22,21 @@ class FeedCollector(Collector):
     def __init__(self, engine: EngineView, feeds: Mapping[str, FeedHealth]) -> None:
         self._engine, self._feeds = engine, feeds
         self.lag_ns: dict[str, int] = {}
+        self._states: dict[str, str] = {}
+
+    def note(self, event: Feed) -> None:
+        self._states[event.source] = event.state
 
     def collect(self) -> Iterator[Metric]:
         counts = dict.fromkeys(self._feeds, _NO_TRADES) | dict(self._engine.counts())
         yield from _trade_families(counts)
         yield from self._health_families()
+        meaning = "1 from a feed event with this state until the source's next one."
+        faults = GaugeMetricFamily("jumpmon_feed_fault", meaning, labels=["source", "state"])
+        for name in self._feeds:
+            for state in _FAULTS:
+                faults.add_metric([name, state], self._states.get(name) == state)
+        yield faults
 
     def _health_families(self) -> Iterator[Metric]:
         feeds = self._feeds.items()

@@ -9,23 +9,28 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Final, NamedTuple
 
 from monitor.engine.status import SymbolStatus
-from monitor.events import SEVERITIES, Jump, Retraction, Session
+from monitor.events import SEVERITIES, Alert, Retraction, Session
 from monitor.outputs.engine_view import SymbolKey
+from monitor.store.paging import Mute
 from monitor.times import DAY_NS, SECOND_NS, parse_time
 
 SILENCE_LIMIT_NS: Final = 7 * DAY_NS  # longer than a weekend with holidays on both sides
-_JUMPS_KEPT: Final = 4  # of each severity, so that a retraction uncovers the jump before
+_ALERTS_KEPT: Final = 4  # of each type and severity, so that a retraction uncovers the one before
 _VERDICT_VALUES: Final = {"present": 1, "infinite": 1, "absent": 0, "finite": 0}
 
 FAMILIES: Final = {
     "jumpmon_jumps_total": "Jumps detected, retracted ones included.",
     "jumpmon_last_jump_timestamp_seconds": "When the last standing jump was raised; 0 if none.",
     "jumpmon_last_jump_return_bp": "Its log return in basis points.",
+    "jumpmon_moves_total": "Move events, retracted ones included.",
+    "jumpmon_last_move_timestamp_seconds": "When the last standing move was raised; 0 if none.",
+    "jumpmon_last_move_return_bp": "Its log return so far, in basis points.",
+    "jumpmon_muted": "1 while the symbol is muted; absent otherwise.",
     "jumpmon_price": "The last good price.",
     "jumpmon_last_trade_timestamp_seconds": "The stamp of the last trade.",
     "jumpmon_session_trades": "Trades accepted in this session.",
@@ -52,8 +57,9 @@ class _Alert(NamedTuple):
 
 @dataclass(slots=True)
 class _SymbolSeries:
-    jumps: dict[str, list[_Alert]] = field(default_factory=dict)  # by severity, oldest first
-    jump_lines: tuple[Lines, ...] = ()  # formatted at the first scrape after a change
+    # By type and severity, oldest first.
+    alerts: dict[str, dict[str, list[_Alert]]] = field(default_factory=dict)
+    alert_lines: tuple[Lines, ...] = ()  # formatted at the first scrape after a change
     closed: str = ""
     close_lines: tuple[Lines, ...] = ()
 
@@ -63,26 +69,27 @@ class SymbolMetrics:
 
     def __init__(self) -> None:
         self._records: dict[SymbolKey, _SymbolSeries] = {}
-        self._jump_counts: dict[str, Counter[str]] = {}
+        self._counts: dict[str, Counter[tuple[str, str]]] = {}
 
     def __len__(self) -> int:
         return len(self._records)
 
-    def count(self, jump: Jump) -> None:
-        self._jump_counts.setdefault(jump.symbol, Counter())[jump.severity] += 1
+    def count(self, alert: Alert) -> None:
+        self._counts.setdefault(alert.symbol, Counter())[alert.type, alert.severity] += 1
 
-    def raise_jump(self, jump: Jump, time_ns: int) -> None:
-        record = self._record(jump)
-        record.jump_lines = ()
-        standing = record.jumps.setdefault(jump.severity, [])
-        standing.append(_Alert(jump.id, time_ns, jump.return_bp))
-        del standing[:-_JUMPS_KEPT]
+    def raise_alert(self, alert: Alert, time_ns: int) -> None:
+        record = self._record(alert)
+        record.alert_lines = ()
+        standing = record.alerts.setdefault(alert.type, {}).setdefault(alert.severity, [])
+        standing.append(_Alert(alert.id, time_ns, alert.return_bp))
+        del standing[:-_ALERTS_KEPT]
 
     def retract(self, retraction: Retraction) -> None:
         record = self._record(retraction)
-        record.jump_lines = ()
-        for standing in record.jumps.values():
-            standing[:] = [raised for raised in standing if raised.id != retraction.jump]
+        record.alert_lines = ()
+        for by_severity in record.alerts.values():
+            for standing in by_severity.values():
+                standing[:] = [raised for raised in standing if raised.id != retraction.jump]
 
     def close(self, session: Session) -> None:
         record = self._record(session)
@@ -93,32 +100,39 @@ class SymbolMetrics:
         keys = set(watched)
         for key in self._records.keys() - keys:
             del self._records[key]
-        for symbol in self._jump_counts.keys() - {symbol for _, symbol in keys}:
-            del self._jump_counts[symbol]
+        for symbol in self._counts.keys() - {symbol for _, symbol in keys}:
+            del self._counts[symbol]
 
-    def lines(self, statuses: Iterable[SymbolStatus]) -> Iterator[list[Lines]]:
+    def lines(
+        self, statuses: Iterable[SymbolStatus], mutes: Sequence[Mute]
+    ) -> Iterator[list[Lines]]:
         """Each symbol's lines in turn."""
         counted: set[str] = set()
         for status in statuses:
             lines: list[Lines] = []
-            if status.symbol not in counted:  # this counter has no source label
+            if status.symbol not in counted:  # these counters have no source label
                 counted.add(status.symbol)
-                lines.append(self._count_lines(status.symbol))
+                lines += self._count_lines(status.symbol)
             if not status.last_trade_ns or status.silent_ns <= SILENCE_LIMIT_NS:
                 labels = _labels(status.source, status.symbol)
                 lines += _status_lines(status, labels)
+                if any(mute.covers(status.symbol) for mute in mutes):
+                    lines.append(("jumpmon_muted", f"jumpmon_muted{{{labels}}} 1\n"))
                 if record := self._records.get((status.source, status.symbol)):
-                    record.jump_lines = record.jump_lines or tuple(_jump_lines(record, labels))
-                    lines += record.jump_lines + record.close_lines
+                    record.alert_lines = record.alert_lines or tuple(_alert_lines(record, labels))
+                    lines += record.alert_lines + record.close_lines
             yield lines
 
-    def _record(self, event: Jump | Retraction | Session) -> _SymbolSeries:
+    def _record(self, event: Alert | Retraction | Session) -> _SymbolSeries:
         return self._records.setdefault((event.source, event.symbol), _SymbolSeries())
 
-    def _count_lines(self, symbol: str) -> Lines:
-        counts: Mapping[str, int] = self._jump_counts.get(symbol, {})
-        values: dict[str, float] = {severity: counts.get(severity, 0) for severity in SEVERITIES}
-        return _several("jumpmon_jumps_total", f'symbol="{_escape(symbol)}"', "severity", values)
+    def _count_lines(self, symbol: str) -> Iterator[Lines]:
+        counts: Mapping[tuple[str, str], int] = self._counts.get(symbol, {})
+        for kind in ("jump", "move"):
+            values: dict[str, float] = {each: counts.get((kind, each), 0) for each in SEVERITIES}
+            yield _several(
+                f"jumpmon_{kind}s_total", f'symbol="{_escape(symbol)}"', "severity", values
+            )
 
 
 def header(name: str) -> str:
@@ -161,13 +175,14 @@ def _status_lines(status: SymbolStatus, labels: str) -> list[Lines]:
     return lines
 
 
-def _jump_lines(record: _SymbolSeries, labels: str) -> Iterator[Lines]:
+def _alert_lines(record: _SymbolSeries, labels: str) -> Iterator[Lines]:
     # A retraction leaves a zero, not a hole: the rules look back over holes to bridge a restart.
-    last = {key: jumps[-1] if jumps else _Alert("", 0, 0) for key, jumps in record.jumps.items()}
-    times = {severity: raised.time_ns / SECOND_NS for severity, raised in last.items()}
-    returns = {severity: raised.return_bp for severity, raised in last.items()}
-    yield _several("jumpmon_last_jump_timestamp_seconds", labels, "severity", times)
-    yield _several("jumpmon_last_jump_return_bp", labels, "severity", returns)
+    for kind, by_severity in record.alerts.items():
+        last = {key: each[-1] if each else _Alert("", 0, 0) for key, each in by_severity.items()}
+        times = {severity: raised.time_ns / SECOND_NS for severity, raised in last.items()}
+        returns = {severity: raised.return_bp for severity, raised in last.items()}
+        yield _several(f"jumpmon_last_{kind}_timestamp_seconds", labels, "severity", times)
+        yield _several(f"jumpmon_last_{kind}_return_bp", labels, "severity", returns)
 
 
 def _several(name: str, labels: str, label: str, values: Mapping[str, float]) -> Lines:

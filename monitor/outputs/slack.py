@@ -10,11 +10,9 @@ from typing import Final
 import aiohttp
 import msgspec
 
-from monitor.events import Retraction, Session
-from monitor.outputs.sender import is_simulated
+from monitor.outputs.sender import chart_link
 from monitor.outputs.webhook import WebhookSender
 from monitor.store.reader import Entry
-from monitor.text import duration
 
 MAX_CHARACTERS: Final = 4000
 
@@ -25,24 +23,14 @@ class SlackSender(WebhookSender):
 
     async def send(self, entries: Sequence[Entry]) -> None:
         room = MAX_CHARACTERS // len(entries) - 1
-        text = "\n".join(_fit(self._line(entry), room) for entry in entries)
+        text = "\n".join(self._line(entry, room) for entry in entries)
         message = {"text": text, "mrkdwn": False, "unfurl_links": False}
         await self._post(msgspec.json.encode(message))
 
-    def _line(self, entry: Entry) -> str:
-        event = entry.event
-        marks = ["SIMULATED"] if is_simulated(event) else []
-        if (late_seconds := self.late_seconds(entry)) is not None:
-            marks.append(f"delivered {duration(late_seconds)} late")
-        if isinstance(event, Session):
-            verdicts = ", ".join(f"{name} {verdict}" for name, verdict in event.verdicts.items())
-            marks.append("close")
-            sentence = f"{event.symbol} {event.session}: {verdicts}; {event.trades:,} trades"
-        else:
-            taken_back = isinstance(event, Retraction)
-            marks.append("retracted" if taken_back else getattr(event, "severity", event.type))
-            sentence = event.message
-        return "".join(f"[{mark}] " for mark in marks) + sentence
+    def _line(self, entry: Entry, room: int) -> str:
+        link = chart_link(self.desk_url, entry.event)
+        ending = f" <{html.escape(link, quote=False)}|chart>" if link else ""
+        return _fit(self.sentence(entry), max(room - len(ending), room // 2)) + ending
 
     async def _describe_refusal(self, response: aiohttp.ClientResponse) -> str:
         """Slack names the cause in one word, such as `channel_is_archived`."""

@@ -25,6 +25,7 @@ from monitor.store.reader import Entry
 
 TIMEOUT_SECONDS: Final = 10.0
 _MAX_RETRY_AFTER_SECONDS: Final = 600.0
+_RETRIED: Final = (401, 403, 407, 408, 429)  # a login can be mended, and the page is still owed
 
 
 class WebhookSender(Sender):
@@ -63,11 +64,12 @@ class WebhookSender(Sender):
                 if not 200 <= response.status < 300:
                     raise SendError(
                         await self._describe_refusal(response),
-                        retry=response.status in (408, 429) or response.status >= 500,
+                        retry=response.status in _RETRIED or response.status >= 500,
                         wait_seconds=_retry_after_seconds(response.headers.get("Retry-After", "")),
                     )
         except (aiohttp.ClientError, OSError, ValueError) as error:
-            raise SendError(_describe_failure(error)) from None
+            unreachable = isinstance(error, aiohttp.ClientConnectorError)
+            raise SendError(_describe_failure(error), unreachable=unreachable) from None
 
     async def _describe_refusal(self, response: aiohttp.ClientResponse) -> str:
         return f"HTTP {response.status} {responses.get(response.status, '')}".strip()

@@ -49,25 +49,30 @@ COMMIT;
 
 
 def connect(folder: Path, *, write: bool) -> sqlite3.Connection:
-    """A connection that any one thread at a time may use."""
-    path = folder / FILE_NAME
+    return connect_file(folder / FILE_NAME, _SCHEMA, _VERSION, write=write)
+
+
+def connect_file(path: Path, schema: str, newest: int, *, write: bool) -> sqlite3.Connection:
+    """A connection that any one thread at a time may use. `schema` makes version `newest`."""
     options = "mode=rwc" if write else "mode=ro"
-    if not (write or os.access(folder, os.W_OK) or Path(f"{path}-wal").exists()):
+    if not (write or os.access(path.parent, os.W_OK) or Path(f"{path}-wal").exists()):
         options = "immutable=1"  # a copy on a read-only disk: SQLite could not make its index
     with explained(path):
         uri = f"{path.resolve().as_uri()}?{options}"
         connection = sqlite3.connect(uri, uri=True, timeout=30, check_same_thread=False)
         try:
-            _prepare(connection, path, write)
+            _prepare(connection, path, schema, newest, write)
         except BaseException:
             connection.close()
             raise
     return connection
 
 
-def _prepare(connection: sqlite3.Connection, path: Path, write: bool) -> None:
+def _prepare(
+    connection: sqlite3.Connection, path: Path, schema: str, newest: int, write: bool
+) -> None:
     (version,) = connection.execute("PRAGMA user_version").fetchone()
-    if version > _VERSION:
+    if version > newest:
         raise InputError(f"{path} has format version {version}; upgrade jumpmon to read it")
     if write:
         connection.execute("PRAGMA journal_mode = WAL")
@@ -77,7 +82,7 @@ def _prepare(connection: sqlite3.Connection, path: Path, write: bool) -> None:
     if version == 0:
         if not write:
             raise InputError(f"{path} holds nothing yet")
-        connection.executescript(_SCHEMA)
+        connection.executescript(schema)
 
 
 def pack_day(day: DaySnapshot) -> bytes:

@@ -18,6 +18,7 @@ from monitor.store.checkpoints import Checkpoint, write_checkpoint
 from monitor.store.database import FILE_NAME
 from monitor.store.disk import explained, lock_folder, write_atomically
 from monitor.store.journal import BASE, file_path, next_number
+from monitor.store.paging import PagingState
 from monitor.store.reader import Entry, Reader
 from monitor.store.records import Settings
 from monitor.store.retention import RetentionConfig, prune_journal
@@ -58,6 +59,7 @@ class Store(Reader):
                     stack.enter_context(lock_folder(folder))
                     for draft in self.journal_folder.glob("*.draft"):
                         draft.unlink()
+            self.paging = PagingState(folder, create=write)
             super().__init__(folder, write=write)
             self._lock = stack.pop_all()
 
@@ -69,6 +71,7 @@ class Store(Reader):
 
     def close(self) -> None:
         super().close()
+        self.paging.close()
         self._lock.close()
 
     def client_id(self) -> str:
@@ -136,11 +139,13 @@ class Store(Reader):
         """
         old = {row[:2]: row[2] for row in self._rows("SELECT * FROM outbox")}
         positions: dict[str, int] = {}
+        new_names: dict[str, str] = {}
         for same in (slice(0, 2), slice(1, 2), slice(0, 1)):  # both, the destination, the name
             for key in destinations.items():
                 match = next((known for known in old if known[same] == key[same]), None)
                 if match and key[0] not in positions:
-                    positions[key[0]] = old.pop(match)
+                    positions[key[0]], new_names[match[0]] = old.pop(match), key[0]
+        self.paging.keep_outputs(new_names)
         positions = dict.fromkeys(destinations, self.last_sequence()) | positions
         with self._transaction() as database:
             database.execute("DELETE FROM outbox")

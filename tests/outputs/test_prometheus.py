@@ -11,7 +11,9 @@ from hypothesis import strategies as st
 from connectors.source import FeedHealth
 from monitor.engine import Engine, Market
 from monitor.outputs.prometheus import Metrics
+from monitor.store.paging import Mute
 from monitor.times import DAY_NS, HOUR_NS, SECOND_NS
+from tests.support.alerts import feed_event, move
 from tests.support.markets import (
     CLOSE_NS,
     OPEN_NS,
@@ -45,7 +47,8 @@ def everything(tmp_path_factory):
     """The exposition of a monitor to which everything has happened."""
     engine, metrics = watching('a"b\\c', "BTC/USD", "日経")
     metrics.observe_events(as_events(engine.process(first_hours(25))))
-    metrics.observe_events([gap(), retraction(jump("AAA"))])
+    metrics.observe_events([gap(), retraction(jump("AAA")), move(symbol="AAA"), feed_event()])
+    metrics.watch_mutes(lambda: [Mute("AAA", 0, 0)])
     metrics.watch_output("slack")
     metrics.watch_queue("store")
     metrics.watch_state(tmp_path_factory.mktemp("state"))
@@ -203,7 +206,7 @@ def test_a_silent_symbol_turns_stale_and_after_a_week_loses_its_gauges():
     engine.advance(OPEN_NS + 6 * DAY_NS)
     assert "jumpmon_price" in scrape(metrics).names(symbol="IBM")
     engine.advance(OPEN_NS + 7 * DAY_NS + 2 * HOUR_NS)
-    assert scrape(metrics).names(symbol="IBM") == {"jumpmon_jumps_total"}
+    assert scrape(metrics).names(symbol="IBM") == {"jumpmon_jumps_total", "jumpmon_moves_total"}
 
 
 def test_two_monitors_in_one_process_count_apart():

@@ -10,6 +10,7 @@ from monitor.engine import Engine, Market
 from monitor.outputs.prometheus_export import OpenMetricsExport
 from monitor.times import DAY_NS, HOUR_NS, MINUTE_NS, SECOND_NS
 from tests.deploy import stack
+from tests.support.alerts import HALVED_BP, move
 from tests.support.markets import (
     CLOSE_NS,
     NEXT_OPEN_NS,
@@ -23,13 +24,14 @@ from tests.support.markets import (
 from tests.support.needs import program
 
 
-def export(path, batches, step_ns=15 * SECOND_NS, calendar="XNYS"):
+def export(path, batches, step_ns=15 * SECOND_NS, calendar="XNYS", extra=()):
     engine, events = Engine(Market(calendar=calendar)), []
     with OpenMetricsExport(path, engine, step_ns) as exporting:
         for batch in batches:
             for piece in exporting.split(batch):
                 events += (new := as_events(engine.process(piece)))
                 exporting.observe_events(new)
+        exporting.observe_events(extra)
     return events
 
 
@@ -48,7 +50,8 @@ def samples(path, name):
 
 def test_a_backfilled_day_has_its_true_times_and_fills_every_dashboard(tmp_path):
     tape = two_mornings()
-    events = export(tmp_path / "day.om", [tape], 30 * SECOND_NS)
+    slide = move(bp=HALVED_BP, source="replay", symbol="BBB", start_ns=NEXT_OPEN_NS)
+    events = export(tmp_path / "day.om", [tape], 30 * SECOND_NS, extra=[slide])
     assert events == as_events(Engine(Market(calendar="XNYS")).process(tape))
     command = [program("promtool", "prometheus"), "tsdb", "create-blocks-from", "openmetrics"]
     command += ["--max-block-duration=24h", tmp_path / "day.om", tmp_path / "data"]
@@ -58,6 +61,12 @@ def test_a_backfilled_day_has_its_true_times_and_fills_every_dashboard(tmp_path)
         start, end = OPEN_NS // SECOND_NS, (NEXT_OPEN_NS + HOUR_NS) // SECOND_NS
         assert stack.empty_queries(server.port, "replay", "AAA", start, end) == []
         assert len(stack.empty_queries(server.port, "replay", "nobody", start, end)) > 15
+        (table,) = [x for x in stack.DASHBOARDS["desk"]["panels"] if "last jump" in x["title"]]
+        change = table["targets"][1]["expr"].replace("$source", "replay")
+        change = change.replace("$__range_s", "7200").replace("$__range", "2h")
+        rows = stack.query(server.port, change, time=end + 60)
+        moved = [float(row["value"][1]) for row in rows if row["metric"]["type"] == "move"]
+        assert min(moved) == pytest.approx(-0.5)
 
         def value(expression, time_ns):
             found = stack.query(server.port, expression, time=time_ns / SECOND_NS)

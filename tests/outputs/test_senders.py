@@ -15,7 +15,7 @@ from structlog.testing import capture_logs
 
 from connectors.errors import InputError, OperationalError
 from monitor.events import Gap, MarketMove, Retraction, encode_event
-from monitor.outputs import outbox
+from monitor.outputs import event_queue
 from monitor.outputs.config import OutputConfig, output_names
 from monitor.outputs.direct import send_events
 from monitor.outputs.jsonl import JsonLinesSender
@@ -131,15 +131,15 @@ async def test_a_silent_receiver_delays_no_other(tmp_path, monkeypatch):
 async def test_a_backlog_outlives_a_restart_stays_on_disk_and_says_it_is_late(
     tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(outbox, "MAX_QUEUED", 10)
+    monkeypatch.setattr(event_queue, "MAX_QUEUED", 10)
     with Receiver() as receiver:
         receiver.status, config = 503, make_config(tmp_path, hook(receiver, late_after="1ms"))
         async with Monitor(config) as monitor:
             for number in range(120):
                 monitor.pipeline.publish([jump(number)])
             await until(lambda: deliveries(monitor, "webhook", "retried") >= 2, "retries")
-            assert len(monitor._outboxes[1]._queue) < 70
-            assert monitor._outboxes[1].waiting() == 120
+            assert len(monitor._publisher.outboxes[1]._queue.entries) < 70
+            assert monitor._publisher.outboxes[1].waiting() == 120
         receiver.status = 200
         async with Monitor(config) as monitor:
             monitor.pipeline.publish([jump(120)])

@@ -18,6 +18,7 @@ from monitor.config.problems import PATH_KEYS, Problem, convert, find_problems
 from monitor.config.tables import Config
 from monitor.engine.calendars import load_calendar
 from monitor.outputs.config import OutputConfig
+from monitor.outputs.opening import open_sender
 
 DEFAULT_CONFIG: Final = Path("config.toml")
 _MOST_PROBLEMS: Final = 20
@@ -76,6 +77,7 @@ def _calendar_problems(raw: dict[str, Any]) -> Iterator[Problem]:
 def check_surroundings(config: Config, path: Path) -> None:
     """Raise an `InputError` if `config`, read from `path`, lacks a secret, file or folder."""
     problems = [Problem(("state",), text) for text in _folder_problems(config.state, "state")]
+    problems += [Problem(("http", key), text) for key, text in _secret_problems(config.http)]
     groups: dict[str, Sequence[SourceConfig | OutputConfig]]
     groups = {"source": config.source, "output": config.output}
     for name, tables in groups.items():
@@ -86,7 +88,7 @@ def check_surroundings(config: Config, path: Path) -> None:
         raise _error(path, problems, syntax.read_text(path))
 
 
-def _secret_problems(table: SourceConfig | OutputConfig) -> Iterator[tuple[str, str]]:
+def _secret_problems(table: msgspec.Struct) -> Iterator[tuple[str, str]]:
     for key, variable in msgspec.structs.asdict(table).items():
         if key.endswith("_env") and variable is not None:
             try:
@@ -105,6 +107,8 @@ def _opening_problems(table: SourceConfig | OutputConfig) -> Iterator[tuple[str,
                 yield "path", f"path: {table.path} is a folder"
             elif not Path(table.path).exists():
                 yield from (("path", x) for x in _folder_problems(Path(table.path).parent, "path"))
+        elif table.kind == "apprise":
+            open_sender(table)
         elif table.kind != "console":
             table.resolve_url()
             tls_context(table.ca_file, table.cert_file, table.key_file)

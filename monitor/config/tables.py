@@ -9,6 +9,7 @@ from typing import Literal
 
 import msgspec
 
+from connectors.access import read_secret
 from connectors.errors import InputError
 from connectors.sources import SourceConfig
 from monitor.engine.settings import DEFAULT_MAX_SYMBOLS, Market
@@ -18,9 +19,17 @@ from monitor.store.retention import RetentionConfig
 
 class HttpConfig(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     listen: str = "127.0.0.1:8787"
+    token_env: str | None = None  # asked for by the desk page, its API and the metrics
 
     def __post_init__(self) -> None:
         _ = self.address
+
+    def token(self) -> str | None:
+        if self.token_env is None:
+            return None
+        if token := read_secret(self.token_env, "token_env").strip():
+            return token
+        raise InputError("the token that token_env names is blank")
 
     @property
     def address(self) -> tuple[str, int]:

@@ -90,6 +90,8 @@ class Monitor:
             for table in config.source
         ]
         desk = await self._serve(driver, reader)
+        for sender in senders.values():
+            sender.note_own_url(self.url)
         self._publisher = publisher = EventPublisher(store, reader, senders, self.metrics)
         self._writer = writer = enter(closing(publisher.writer))
         publisher.observers.append(desk.observe_events)
@@ -110,12 +112,13 @@ class Monitor:
         simulated = {source.name for source in self._config.source if source.kind == "simulated"}
         view = LiveView(driver.engine, feeds)
         self.metrics = Metrics(view, feeds)
-        desk = Desk(view, feeds, simulated=simulated, last_day=reader.last_day)
+        desk = Desk(view, feeds, simulated=simulated, last_day=reader.last_day, store=reader)
+        self.metrics.watch_mutes(reader.paging.active_mutes)
         past = _recall(reader, self.sources)
         self.metrics.recall(past)
-        desk.observe_events(past)
-        listen = self._config.http.listen
-        server = WebServer(listen, self.metrics, desk, fault=lambda: self._faults())
+        desk.recall(past)
+        listen, token = self._config.http.listen, self._config.http.token()
+        server = WebServer(listen, self.metrics, desk, fault=lambda: self._faults(), token=token)
         self.url = (await self._stack.enter_async_context(server)).url
         return desk
 
@@ -177,7 +180,7 @@ def _recall(store: Store, sources: Sequence[Source]) -> list[Event]:
     names = [source.name for source in sources]
     past: list[Event] = [day for day in store.latest_sessions() if day.source in names]
     for name in names:
-        for types in (("jump", "retraction", "market"), ("gap",)):
+        for types in (("jump", "move", "episode", "retraction", "market", "feed"), ("gap",)):
             newest = store.events(
                 types=types, source=name, limit=_RECALLED_EVENTS, newest_first=True
             )

@@ -1,4 +1,4 @@
-"""The HTTP server. It only reads, and it runs on the event loop that runs the engine."""
+"""The HTTP server. It runs on the event loop that runs the engine."""
 
 from __future__ import annotations
 
@@ -6,32 +6,22 @@ import asyncio
 import logging
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
-from importlib.resources import files
-from typing import Any, Final, Self
+from typing import Final, Self
 
-import msgspec
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
+from aiohttp.typedefs import Handler
 
-from connectors.access import is_loopback
 from connectors.errors import InputError, OperationalError
 from monitor.outputs.engine_view import in_turns
 from monitor.outputs.prometheus import Metrics
-from monitor.web.alert_log import LEVELS
-from monitor.web.api import ORDERS, Desk
+from monitor.web.access import check_access
+from monitor.web.api import Desk
+from monitor.web.connections import ConnectionLimiter
+from monitor.web.routes import page_routes
 
-_ALERT_WAIT_SECONDS: Final = 20
-_ASSETS: Final = {
-    "index.html": "text/html",
-    "desk.css": "text/css",
-    "desk.js": "text/javascript",
-    "chart.js": "text/javascript",
-    "format.js": "text/javascript",
-    "views.js": "text/javascript",
-    "icon.svg": "image/svg+xml",
-}
 _HEADERS: Final = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
@@ -55,11 +45,21 @@ def parse_listen(listen: str) -> tuple[str, int]:
 
 
 class WebServer:
-    """`fault` says what is wrong with the monitor itself, for /healthz; "" when nothing is."""
+    """`fault` says what is wrong with the monitor itself, for /healthz; "" when nothing is.
+
+    With a `token`, everything but the two probes asks for it.
+    """
 
     def __init__(
-        self, listen: str, metrics: Metrics, desk: Desk, *, fault: Callable[[], str] = lambda: ""
+        self,
+        listen: str,
+        metrics: Metrics,
+        desk: Desk,
+        *,
+        fault: Callable[[], str] = lambda: "",
+        token: str | None = None,
     ) -> None:
+        self._token = token
         self._host, self._port = parse_listen(listen)
         self._metrics, self._desk, self._fault = metrics, desk, fault
         self._scraping = asyncio.Lock()
@@ -73,16 +73,20 @@ class WebServer:
         logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
         self._runner = web.AppRunner(self._application(), access_log=None, shutdown_timeout=1)
         await self._runner.setup()
+        assert self._runner.server is not None
+        self._connections = ConnectionLimiter(self._runner.server)
         try:
-            await web.TCPSite(self._runner, self._host, self._port).start()
+            loop = asyncio.get_running_loop()
+            self._listener = await loop.create_server(self._connections, self._host, self._port)
         except (OSError, UnicodeError) as error:
             await self._runner.cleanup()
             number = getattr(error, "errno", None) or 0
             cause = os.strerror(number) if number > 0 else "no such host"
             raise OperationalError(f"cannot listen on {self.url[7:]}: {cause}") from error
-        self._port = self._runner.addresses[0][1]
+        self._port = self._listener.sockets[0].getsockname()[1]
 
     async def stop(self) -> None:
+        self._listener.close()
         self._desk.wake()
         await self._runner.cleanup()
 
@@ -94,18 +98,14 @@ class WebServer:
         await self.stop()
 
     def _application(self) -> web.Application:
-        application = web.Application()
+        application = web.Application(middlewares=[self._guard])
         application.on_response_prepare.append(_add_headers)
         application.add_routes(
             [
                 web.get("/metrics", self._scrape),
                 web.get("/healthz", self._health),
                 web.get("/readyz", self._readiness),
-                web.get("/api/overview", self._overview),
-                web.get("/api/alerts", self._alerts),
-                web.get("/api/symbol", self._symbol),
-                web.get("/", _asset),
-                web.get("/static/{name}", _asset),
+                *page_routes(self._desk),
             ]
         )
         return application
@@ -145,84 +145,20 @@ class WebServer:
             ready, lines = False, [f"{fault}\n", *lines]
         return web.Response(text="".join(lines), status=200 if ready else 503)
 
-    async def _overview(self, request: web.Request) -> web.Response:
-        self._check_host(request)
-        order = _choice(request, "order", ORDERS)
-        return _json(await self._desk.overview(request.query.get("search", "").strip(), order))
-
-    async def _alerts(self, request: web.Request) -> web.Response:
-        self._check_host(request)
-        level, seen = _choice(request, "level", LEVELS), request.query.get("seen", "")
-        return _json(await self._desk.alerts(level, seen, _ALERT_WAIT_SECONDS))
-
-    async def _symbol(self, request: web.Request) -> web.Response:
-        self._check_host(request)
-        query = request.query
-        return _json(await self._desk.symbol(query.get("source", ""), query.get("symbol", "")))
-
-    def _check_host(self, request: web.Request) -> None:
-        """A web site can point its own name at loopback, to read the desk through a browser."""
-        host, _, port = request.host.rpartition(":")
-        name = (host if host and port.isdigit() else request.host).strip("[]").lower()
-        if _is_loopback(self._host) and not _is_loopback(name):
-            raise web.HTTPForbidden(
-                text="The monitor listens on loopback: ask for it as localhost or 127.0.0.1.\n"
-            )
-
-
-class BlockingServer:
-    """A `WebServer` for code without an event loop: it answers only inside `serve_for`."""
-
-    def __init__(self, server: WebServer) -> None:
-        self._server = server
-        self._runner = asyncio.Runner()
-
-    @property
-    def url(self) -> str:
-        return self._server.url
-
-    def serve_for(self, seconds: float) -> None:
-        """Call this in place of `time.sleep`, and with 0 when running behind."""
-        self._runner.run(asyncio.sleep(max(seconds, 0.001)))
-
-    def __enter__(self) -> Self:
+    @web.middleware
+    async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        check_access(request, self._token, self._host)
+        self._connections.note_request(request.transport)
         try:
-            self._runner.run(self._server.start())
-        except BaseException:
-            self._runner.close()
-            raise
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        with self._runner:
-            self._runner.run(self._server.stop())
+            return await handler(request)
+        except InputError as error:
+            raise web.HTTPBadRequest(text=f"{error}\n") from None
+        except OperationalError as error:
+            raise web.HTTPServiceUnavailable(text=f"{error}\n") from None
 
 
 async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
     response.headers.update(_HEADERS)
-
-
-async def _asset(request: web.Request) -> web.Response:
-    name = request.match_info.get("name", "index.html")
-    if name not in _ASSETS:
-        raise web.HTTPNotFound
-    body = (files("monitor.web") / "static" / name).read_bytes()
-    return web.Response(body=body, content_type=_ASSETS[name], charset="utf-8")
-
-
-def _choice(request: web.Request, name: str, allowed: Sequence[str]) -> str:
-    value = request.query.get(name, allowed[0])
-    if value not in allowed:
-        raise web.HTTPBadRequest(text=f"{name} must be one of: {', '.join(allowed)}\n")
-    return value
-
-
-def _json(data: Any) -> web.Response:
-    return web.Response(body=msgspec.json.encode(data), content_type="application/json")
-
-
-def _is_loopback(host: str) -> bool:
-    return is_loopback(host) or host.endswith(".localhost")
 
 
 def _is_our_fault(record: logging.LogRecord) -> bool:

@@ -1,37 +1,33 @@
 // Keeps the page current: alerts as they happen, the rest once a second.
 
+import { followAlerts, redrawAlerts } from "./alerts.js";
+import { ask, cause } from "./api.js";
 import { drawChart } from "./chart.js";
-import { clock } from "./format.js";
-import { byId, showAlerts, showFeeds, showSymbol, showSymbols } from "./views.js";
+import { showMutes } from "./controls.js";
+import { byId } from "./format.js";
+import { ZONES, clock, setZone, zone } from "./time.js";
+import { showFeeds, showSymbol, showSymbols } from "./views.js";
 
 const REFRESH_MS = 1000;
-const ALERT_PAUSE_MS = 200; // a storm of alerts must not become a storm of requests
-const ANSWER_MS = 10_000;
-const ALERT_WAIT_MS = 30_000; // the monitor answers within 20 s even if nothing happens
 
 let shown = null;
 let answeredAt = null;
 let latestRefresh = 0;
-let alertRequest = new AbortController();
 
 const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
-const charted = (symbol) => JSON.stringify([symbol?.symbol, symbol?.chart, symbol?.marks]);
+const charted = (symbol) =>
+  JSON.stringify([symbol?.symbol, symbol?.at, symbol?.chart, symbol?.marks, symbol?.moves]);
 const redraw = () => drawChart(byId("chart"), shown, byId("readout"));
 
-async function ask(path, query, signal = AbortSignal.timeout(ANSWER_MS)) {
-  const response = await fetch(`api/${path}?${new URLSearchParams(query)}`, { signal });
-  if (!response.ok) throw new RangeError(await response.text());
-  return response.json();
-}
-
-// The chosen symbol lives in the address, so that it can be bookmarked and shared.
+// The chosen symbol and instant live in the address, so that they can be bookmarked and linked to.
 function chosenSymbol() {
   const query = new URLSearchParams(location.hash.slice(1));
-  return query.has("symbol") ? { source: query.get("source"), symbol: query.get("symbol") } : null;
+  return query.has("symbol") ? Object.fromEntries(query) : null;
 }
 
-function choose({ source, symbol }) {
-  location.hash = new URLSearchParams({ source, symbol });
+function choose({ source, symbol, at }) {
+  location.hash = new URLSearchParams({ source, symbol, ...(at && { at }) });
+  byId("pattern").value = symbol;
 }
 
 async function refresh() {
@@ -40,7 +36,8 @@ async function refresh() {
   try {
     overview = await ask("overview", { search: byId("search").value, order: byId("order").value });
     chosen = chosenSymbol() ?? overview.symbols[0];
-    symbol = chosen && (await ask("symbol", { source: chosen.source, symbol: chosen.symbol }));
+    const { source, at = "" } = chosen ?? {};
+    symbol = chosen && (await ask("symbol", { source, symbol: chosen.symbol, at }));
   } catch (error) {
     if (turn === latestRefresh) showOffline(error);
     return;
@@ -49,6 +46,7 @@ async function refresh() {
   answeredAt = Date.now();
   showOffline(null);
   showFeeds(overview.feeds);
+  showMutes(overview.mutes);
   showSymbols(overview, chosen, choose);
   showSymbol(symbol, chosen);
   const changed = charted(symbol) !== charted(shown);
@@ -58,30 +56,10 @@ async function refresh() {
 
 // A frozen page must never pass for a calm market.
 function showOffline(error) {
-  const since = answeredAt ? ` This page is as it was at ${clock(answeredAt)} UTC.` : "";
-  const cause = error instanceof RangeError ? error.message : "The monitor does not answer.";
-  byId("offline").textContent = error ? `${cause}${since} Trying again.` : "";
+  const since = answeredAt ? ` This page is as it was at ${clock(answeredAt)}.` : "";
+  byId("offline").textContent = error ? `${cause(error)}${since} Trying again.` : "";
   byId("offline").hidden = !error;
   document.body.classList.toggle("offline", Boolean(error));
-}
-
-async function followAlerts() {
-  let [seen, seenLevel] = ["", ""];
-  for (;;) {
-    const level = byId("level").value;
-    if (level !== seenLevel) seen = "";
-    alertRequest = new AbortController();
-    const timer = setTimeout(() => alertRequest.abort(), ALERT_WAIT_MS);
-    try {
-      const answer = await ask("alerts", { level, seen }, alertRequest.signal);
-      showAlerts(answer.alerts, seen !== "", choose);
-      [seen, seenLevel] = [answer.revision, level];
-    } catch (error) {
-      if (error.name !== "AbortError") await pause(REFRESH_MS);
-    }
-    clearTimeout(timer);
-    await pause(ALERT_PAUSE_MS);
-  }
 }
 
 async function followMarket() {
@@ -93,9 +71,17 @@ async function followMarket() {
 
 byId("search").addEventListener("input", refresh);
 byId("order").addEventListener("change", refresh);
-byId("level").addEventListener("change", () => alertRequest.abort());
+byId("today").addEventListener("click", () => choose({ source: shown.source, symbol: shown.symbol }));
+byId("zone").append(...ZONES.map((name) => new Option(name.replaceAll("_", " "), name, false, name === zone)));
+byId("zone").addEventListener("change", ({ target }) => {
+  localStorage.setItem("zone", target.value);
+  setZone(target.value);
+  redraw();
+  redrawAlerts();
+});
+addEventListener("changed", refresh);
 addEventListener("hashchange", refresh);
 document.addEventListener("visibilitychange", refresh);
 new ResizeObserver(redraw).observe(byId("chart"));
-followAlerts();
+followAlerts(choose);
 followMarket();

@@ -1,5 +1,7 @@
 // Elements and numbers. Text enters the page only as text nodes, never as markup.
 
+export const byId = (id) => document.getElementById(id);
+
 export function element(tag, className, ...children) {
   const node = document.createElement(tag);
   if (className) node.className = className;
@@ -12,9 +14,14 @@ export const count = (number) => number.toLocaleString("en-US");
 export const percent = (ratio) => (ratio == null ? "–" : `${(100 * ratio).toFixed(0)}%`);
 export const fixed = (number) =>
   number == null ? "–" : (Math.round(10 * number) / 10).toFixed(1).replace("-", "−");
-export const basisPoints = (bp) => `${bp > 0 ? "+" : ""}${fixed(bp)} bp`;
-export const clock = (ms) => new Date(ms).toISOString().slice(11, 19);
-export const parseTime = (text) => Date.parse(`${text.slice(0, 23)}Z`);
+
+// As the monitor's sentences have it: basis points, and from 1% up, per cent of the price.
+export function size(bp) {
+  const percent = 100 * Math.abs(Math.expm1(bp / 1e4));
+  const digits = percent < 9.95 || (percent >= 99 && percent < 100) ? 1 : 0;
+  const text = Math.abs(bp) < 100 ? `${Math.abs(bp).toFixed(1)} bp` : `${percent.toFixed(digits)}%`;
+  return `${bp < 0 ? "−" : "+"}${text}`;
+}
 
 export function price(value) {
   if (value == null) return "–";

@@ -1,10 +1,7 @@
 // The parts of the page, each drawn from the monitor's latest answer.
 
-import {
-  basisPoints, count, duration, element, fixed, percent, price, reconcile, tag,
-} from "./format.js";
+import { byId, count, duration, element, fixed, percent, price, reconcile, tag } from "./format.js";
 
-export const byId = (id) => document.getElementById(id);
 export const keyOf = (item) => JSON.stringify([item.source, item.symbol]);
 
 const QUESTIONS = { jumps: "Jumps", activity: "Jump activity", brownian: "Brownian part" };
@@ -30,12 +27,13 @@ function feedPill(feed) {
   const total = rejected.reduce((sum, [, trades]) => sum + trades, 0);
   const facts = [
     feed.subscribed ? "connected" : feed.error ? `down: ${feed.error}` : "connecting",
+    feed.fault && feed.fault !== "down" && feed.fault.replace("_", " "),
     feed.quiet_seconds > QUIET_FEED_SECONDS && `quiet for ${duration(feed.quiet_seconds)}`,
     `${count(feed.trades)} trades`,
     total && `${count(total)} rejected`,
     feed.malformed && `${count(feed.malformed)} malformed`,
   ];
-  const tone = feed.subscribed ? "good" : feed.error ? "critical" : "warning";
+  const tone = feed.fault ? "critical" : feed.subscribed ? "good" : feed.error ? "critical" : "warning";
   const details = element("span", "quiet", ` ${facts.filter(Boolean).join(" · ")}`);
   const pill = element("li", tone, element("b", "", feed.name), details);
   pill.title = rejected.map(([reason, trades]) => `${reason}: ${count(trades)}`).join("\n");
@@ -70,6 +68,7 @@ export function showSymbols({ symbols, counts, feeds }, chosen, choose) {
 function stateTags(item) {
   return [
     item.stale && tag("critical", `stale ${duration(item.silent_seconds)}`),
+    item.muted && tag("warning", "muted"),
     item.warming_up && tag("notice", "warming up"),
     !item.in_hours && tag("plain", "closed"),
   ];
@@ -77,14 +76,16 @@ function stateTags(item) {
 
 export function showSymbol(item, chosen) {
   const name = element("bdi", "", chosen?.symbol ?? "No symbol yet");
-  const tags = item
+  const tags = item?.watched
     ? [item.simulated && tag("made-up", "simulated"), ...stateTags(item)]
     : [chosen && tag("plain", "not watched")];
   byId("name").replaceChildren(name, ...tags.filter(Boolean));
+  const missing = item?.chart.missing ? "that alert's day is not stored · " : "";
   byId("session").textContent = item
-    ? `${item.source} · ${item.calendar} · ${item.chart.session} · UTC`
+    ? `${missing}${item.source} · ${item.calendar} · ${item.chart.session}`
     : "";
-  const figures = item && {
+  byId("today").hidden = !(item?.chart.past && item.watched);
+  const figures = item?.chart.past ? pastFigures(item.chart.prices) : item && {
     Price: price(item.price),
     Volatility: percent(item.volatility),
     Statistic: fixed(item.statistic),
@@ -96,7 +97,13 @@ export function showSymbol(item, chosen) {
       element("div", "", element("dt", "", term), element("dd", "", value)),
     ),
   );
+  byId("close-title").textContent = item?.chart.past ? "That day's close" : "Last close";
   showClose(item?.close);
+}
+
+function pastFigures(prices) {
+  const levels = { First: prices[0], High: Math.max(...prices), Low: Math.min(...prices), Last: prices.at(-1) };
+  return Object.fromEntries(Object.entries(levels).map(([term, value]) => [term, price(value)]));
 }
 
 function showClose(close) {
@@ -116,37 +123,6 @@ function showClose(close) {
     );
   });
   if (!close) byId("verdicts").append(element("p", "empty", "Verdicts come at the first close."));
-}
-
-export function showAlerts(alerts, fresh, choose) {
-  const key = (alert) => `${alert.id} ${alert.retracted}`;
-  reconcile(byId("alerts"), alerts, key, (alert) => alertCard(alert, fresh, choose));
-  if (!alerts.length) byId("alerts").append(element("p", "empty", "No alerts."));
-}
-
-function alertCard(alert, fresh, choose) {
-  const stands = alert.severity && !alert.retracted && alert.type !== "retraction";
-  const tone = stands ? alert.severity : "plain";
-  const classes = `alert ${tone}${alert.retracted ? " struck" : ""}${fresh ? " fresh" : ""}`;
-  const card = button(classes, { ...alert, symbol: alert.symbol ?? alert.symbols[0] }, choose);
-  const source = element("span", "source", ` (${alert.source})`);
-  card.append(
-    element(
-      "span",
-      "",
-      element("bdi", "", alert.symbol ?? `${count(alert.symbols.length)} symbols`),
-      alert.type === "jump" && element("b", "", basisPoints(alert.return_bp)),
-      tag(tone, stands ? alert.severity : alert.retracted ? "retracted" : alert.type),
-      element("time", "quiet", alert.time.slice(11, 19)),
-    ),
-    element("span", "message", ...withWholeDates(alert.message), source),
-  );
-  return card;
-}
-
-function withWholeDates(text) {
-  const parts = text.split(/(\d{4}-\d\d-\d\d)/);
-  return parts.map((part, index) => (index % 2 ? element("span", "whole", part) : part));
 }
 
 function button(className, item, choose) {

@@ -22,18 +22,27 @@ VERDICTS = {
         words({1: ("present", "green"), 0: ("absent", "orange")} | UNDECIDED),
     ),
 }
-FEED_STATE = words({1: ("up", "green"), 0: ("down", "red")})
+FEED_STATE = words({1: ("up", "green"), 0: ("down", "red"), 2: ("faulty", "red")})
 SYMBOL_STATE = words({0: ("watched", "green"), 1: ("warming up", "blue"), 2: ("stale", "red")})
 RED_UNLESS_ZERO = colours("green", (1, "red"))
 SEVERITY_COLOURS = {"critical": "red", "warning": "orange", "notice": "blue"}
 
 
-def jumps(labels: str, shown: tuple[str, ...]) -> list[Json]:
+def either(series: str) -> str:
+    """A series of jumps and its twin of moves, told apart by a label. KIND stands for the word."""
+    kinds = (
+        f'label_replace({series.replace("KIND", kind)}, "type", "{kind}", "", "")'
+        for kind in ("jump", "move")
+    )
+    return f"({' or '.join(kinds)})"
+
+
+def alerts(labels: str, shown: tuple[str, ...]) -> list[Json]:
     return [
         annotation(
-            f"Jumps: {severity}",
-            f'jumpmon_last_jump_timestamp_seconds{{{labels}, severity="{severity}"}}',
-            "{{symbol}} jumped",
+            f"Alerts: {severity}",
+            either(f'jumpmon_last_KIND_timestamp_seconds{{{labels}, severity="{severity}"}}'),
+            "{{symbol}}: {{type}}",
             colour,
             on=severity in shown,
         )
@@ -53,38 +62,52 @@ def state(labels: str) -> str:
     return f"clamp_max(2 * jumpmon_stale{{{labels}}} + jumpmon_warming_up{{{labels}}}, 2)"
 
 
-def desk() -> Json:
-    raised = last(f"jumpmon_last_jump_timestamp_seconds{{{CHOSEN}}}")
+def count_alerts(labels: str) -> str:
+    return f"round(sum({either(f'increase(jumpmon_KINDs_total{{{labels}}}[$__range])')}))"
+
+
+def last_alerts() -> Json:
+    raised = either(last(f"jumpmon_last_KIND_timestamp_seconds{{{CHOSEN}}}"))
     recent = f"({raised} > time() - $__range_s)"
+    change = f"(exp({either(last(f'jumpmon_last_KIND_return_bp{{{CHOSEN}}}'))} / 1e4) - 1)"
+    return table(
+        "Each symbol's last jump and move of each severity",
+        "source, symbol, type, severity",
+        {
+            "Raised": (f"{recent} * 1000", {"unit": "dateTimeAsIso"}),
+            "Change": (f"{change} and {recent}", {"unit": "percentunit", "decimals": 2}),
+        },
+    )
+
+
+def feed_state(width: int = 4) -> Json:
+    faulty = f"max without (state) (jumpmon_feed_fault{{{CHOSEN}}})"
+    return stat("Feeds", f"jumpmon_feed_up{{{CHOSEN}}} * (1 + {faulty})", width=width, **FEED_STATE)
+
+
+def desk() -> Json:
     nearness = f"abs(jumpmon_statistic{{{CHOSEN}}}) / jumpmon_threshold"
-    counted = 'round(sum(increase(jumpmon_jumps_total{{severity="{}"}}[$__range])))'.format
     market = f"jumpmon_last_market_move_timestamp_seconds{{{CHOSEN}}}"
     return dashboard(
         "desk",
         [SOURCES],
         [
-            *jumps(CHOSEN, ("critical", "warning")),
-            annotation("Market-wide moves", market, "Many symbols jumped", "purple"),
+            *alerts(CHOSEN, ("critical", "warning")),
+            annotation("Market-wide moves", market, "Many symbols moved", "purple"),
         ],
-        stat("Critical, all sources", counted("critical"), thresholds=RED_UNLESS_ZERO),
         stat(
-            "Warning, all sources", counted("warning"), thresholds=colours("green", (1, "orange"))
+            "Critical, all sources", count_alerts('severity="critical"'), thresholds=RED_UNLESS_ZERO
+        ),
+        stat(
+            "Warning, all sources",
+            count_alerts('severity="warning"'),
+            thresholds=colours("green", (1, "orange")),
         ),
         stat("Symbols", f"count(jumpmon_stale{{{CHOSEN}}})"),
         stat("Warming up", f"sum(jumpmon_warming_up{{{CHOSEN}}})"),
         stat("Stale", f"sum(jumpmon_stale{{{CHOSEN}}})", thresholds=RED_UNLESS_ZERO),
-        stat("Feeds", f"jumpmon_feed_up{{{CHOSEN}}}", **FEED_STATE),
-        table(
-            "Each symbol's last jump of each severity",
-            "source, symbol, severity",
-            {
-                "Raised": (f"{recent} * 1000", {"unit": "dateTimeAsIso"}),
-                "Move": (
-                    f"{last(f'jumpmon_last_jump_return_bp{{{CHOSEN}}}')} and {recent}",
-                    {"unit": "suffix: bp", "decimals": 1},
-                ),
-            },
-        ),
+        feed_state(),
+        last_alerts(),
         table(
             "Symbols",
             "source, symbol",
@@ -130,18 +153,17 @@ def symbol() -> Json:
 
     powers = graph("Truncated power variations", "sci", variation("power_.*"), 12)
     powers["fieldConfig"]["defaults"]["custom"]["scaleDistribution"] = {"type": "log", "log": 10}
-    counted = 'round(sum(increase(jumpmon_jumps_total{symbol="$symbol"}[$__range])))'
     return dashboard(
         "symbol",
         [
             variable("source", "jumpmon_trades_total"),
             variable("symbol", 'jumpmon_stale{source="$source"}'),
         ],
-        jumps(ONE, tuple(SEVERITY_COLOURS)),
+        alerts(ONE, tuple(SEVERITY_COLOURS)),
         stat("Price", last(f"jumpmon_price{{{ONE}}}"), "none", 6),
         stat("State", state(ONE), width=6, **SYMBOL_STATE),
         stat("Trades this session", f"jumpmon_session_trades{{{ONE}}}", "locale", 6),
-        stat("Jumps, all sources", counted, width=6),
+        stat("Jumps and moves, all sources", count_alerts('symbol="$symbol"'), width=6),
         graph("Price", "none", {"price": f"jumpmon_price{{{ONE}}}"}, 24),
         graph(
             "Jump statistic",
@@ -201,8 +223,8 @@ def operations() -> Json:
     return dashboard(
         "operations",
         [SOURCES],
-        jumps(CHOSEN, ("critical",)),
-        stat("Feeds", f"jumpmon_feed_up{{{CHOSEN}}}", width=6, **FEED_STATE),
+        alerts(CHOSEN, ("critical",)),
+        feed_state(6),
         stat("Last message", f"time() - {heard}", "s", 6, decimals=0),
         stat("Reconnects", reconnects),
         stat("Failed deliveries", failed, thresholds=RED_UNLESS_ZERO),

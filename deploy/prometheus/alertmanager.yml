@@ -6,14 +6,14 @@ route:
   repeat_interval: 4h
   routes:
     # A jump cannot wait to be grouped, and the monitor has already folded market-wide ones.
-    - matchers: ['alertname =~ "PriceJump|MarketMove"']
+    - matchers: ['alertname =~ "PriceJump|PriceMove|MarketMove"']
       group_by: ["..."]
       group_wait: 0s
       group_interval: 5s
 
 inhibit_rules:
   - source_matchers: ['alertname = "FeedDown"']
-    target_matchers: ['alertname =~ "SymbolsStale|FeedLagging"']
+    target_matchers: ['alertname =~ "SymbolsStale|FeedLagging|FeedFault"']
     equal: [instance, source]
 
 receivers:

@@ -67,8 +67,65 @@ tests:
         eval_time: 10m
         exp_alerts:
           - exp_labels: {source: a, severity: critical, symbols: "40"}
-            exp_annotations: {summary: 40 symbols jumped together on a}
+            exp_annotations: {summary: 40 symbols moved together on a}
       - {alertname: MarketMove, eval_time: 15m}
+
+  - name: a move pages as a jump does, and large sizes read in per cent
+    interval: 1m
+    input_series:
+      - {series: 'jumpmon_last_move_timestamp_seconds{source="a",symbol="BTC",severity="critical"}', values: _x10 590 650 0}
+      - {series: 'jumpmon_last_move_return_bp{source="a",symbol="BTC",severity="critical"}', values: _x10 -80 -6931.5 0}
+      - {series: 'jumpmon_last_move_timestamp_seconds{source="a",symbol="BTC",severity="notice"}', values: _x10 590x2}
+      - {series: 'jumpmon_last_move_return_bp{source="a",symbol="BTC",severity="notice"}', values: _x10 -90x2}
+      - {series: 'jumpmon_last_jump_timestamp_seconds{source="a",symbol="IBM",severity="critical"}', values: _x10 590}
+      - {series: 'jumpmon_last_jump_return_bp{source="a",symbol="IBM",severity="critical"}', values: _x10 6931.5}
+    alert_rule_test:
+      - alertname: PriceMove
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {source: a, symbol: BTC, severity: critical, return_bp: "-80.0"}
+            exp_annotations: {summary: BTC moved -80.0 bp on a}
+      - alertname: PriceMove
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {source: a, symbol: BTC, severity: critical, return_bp: "-6931.5"}
+            exp_annotations: {summary: BTC moved -50.0% on a}
+      - {alertname: PriceMove, eval_time: 12m}
+      - alertname: PriceJump
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {source: a, symbol: IBM, severity: critical, return_bp: "+6931.5"}
+            exp_annotations: {summary: IBM jumped +100.0% on a}
+
+  - name: a mute silences its own symbol, and muting everything silences the market too
+    interval: 1m
+    input_series:
+      - {series: 'jumpmon_last_jump_timestamp_seconds{source="a",symbol="IBM",severity="warning"}', values: _x10 590x2}
+      - {series: 'jumpmon_last_jump_return_bp{source="a",symbol="IBM",severity="warning"}', values: _x10 -41.2x2}
+      - {series: 'jumpmon_last_move_timestamp_seconds{source="a",symbol="BTC",severity="warning"}', values: _x10 590x2}
+      - {series: 'jumpmon_last_move_return_bp{source="a",symbol="BTC",severity="warning"}', values: _x10 -300x2}
+      - {series: 'jumpmon_last_market_move_timestamp_seconds{source="a",severity="critical"}', values: _x10 590x2}
+      - {series: 'jumpmon_last_market_move_symbols{source="a",severity="critical"}', values: _x10 40x2}
+      - {series: 'jumpmon_muted{source="a",symbol="BTC"}', values: 1x12}
+      - {series: 'jumpmon_muted{source="a",symbol="IBM"}', values: _x11 1}
+      - {series: jumpmon_all_muted, values: 0x10 1}
+    alert_rule_test:
+      - *ibm
+      - {alertname: PriceMove, eval_time: 10m}
+      - {alertname: PriceJump, eval_time: 11m}
+      - {alertname: MarketMove, eval_time: 11m}
+
+  - name: a silent feed pages until it is back
+    interval: 1m
+    input_series:
+      - {series: 'jumpmon_feed_fault{source="a",state="silent"}', values: 0 1 0}
+    alert_rule_test:
+      - alertname: FeedFault
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {source: a, state: silent, severity: critical}
+            exp_annotations: {summary: "Source a is silent, so moves may be missed"}
+      - {alertname: FeedFault, eval_time: 2m}
 
   - name: a blip is quiet and an outage pages
     interval: 1m
@@ -176,7 +233,7 @@ tests:
         eval_time: 30m
         exp_alerts:
           - exp_labels: {output: dead, result: failed, severity: warning}
-            exp_annotations: {summary: Output dead gave up on events}
+            exp_annotations: {summary: Output dead gave up on events; `jumpmon history undelivered` lists them}
       - alertname: ItemsDropped
         eval_time: 30m
         exp_alerts:

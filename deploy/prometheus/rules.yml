@@ -9,20 +9,43 @@ groups:
           last_over_time(jumpmon_last_jump_return_bp{severity!="notice", source!="replay"}[5m])
           and
           last_over_time(jumpmon_last_jump_timestamp_seconds{severity!="notice"}[5m]) > time() - 300
+          unless ignoring (severity) jumpmon_muted
         labels:
           return_bp: '{{ $value | printf "%+.1f" }}'
         annotations:
-          summary: '{{ $labels.symbol }} jumped {{ $value | printf "%+.1f" }} bp on {{ $labels.source }}'
+          # From 1% up, in per cent of the price.
+          summary: >-
+            {{ $labels.symbol }} jumped
+            {{ if or (ge $value 100.0) (le $value -100.0) }}{{ printf "100 * (exp(vector(%f) / 1e4) - 1)" $value
+            | query | first | value | printf "%+.1f%%" }}{{ else }}{{ $value | printf "%+.1f bp" }}{{ end }}
+            on {{ $labels.source }}
+
+      # A large, fast move. Its episode pages once, as a jump or as a move, so both rules are needed.
+      - alert: PriceMove
+        expr: >
+          last_over_time(jumpmon_last_move_return_bp{severity!="notice", source!="replay"}[5m])
+          and
+          last_over_time(jumpmon_last_move_timestamp_seconds{severity!="notice"}[5m]) > time() - 300
+          unless ignoring (severity) jumpmon_muted
+        labels:
+          return_bp: '{{ $value | printf "%+.1f" }}'
+        annotations:
+          summary: >-
+            {{ $labels.symbol }} moved
+            {{ if or (ge $value 100.0) (le $value -100.0) }}{{ printf "100 * (exp(vector(%f) / 1e4) - 1)" $value
+            | query | first | value | printf "%+.1f%%" }}{{ else }}{{ $value | printf "%+.1f bp" }}{{ end }}
+            on {{ $labels.source }}
 
       - alert: MarketMove
         expr: >
           last_over_time(jumpmon_last_market_move_symbols{severity!="notice", source!="replay"}[5m])
           and
           last_over_time(jumpmon_last_market_move_timestamp_seconds[5m]) > time() - 300
+          unless ignoring (source, severity) jumpmon_all_muted == 1
         labels:
           symbols: "{{ $value }}"
         annotations:
-          summary: "{{ $value }} symbols jumped together on {{ $labels.source }}"
+          summary: "{{ $value }} symbols moved together on {{ $labels.source }}"
 
   - name: jumpmon-operations
     rules:
@@ -39,6 +62,13 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "Source {{ $labels.source }} is not subscribed"
+
+      # The monitor's own feed events, which know when a source's markets are shut. FeedDown has "down".
+      - alert: FeedFault
+        expr: jumpmon_feed_fault{state!="down", source!="replay"} == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "Source {{ $labels.source }} is {{ $labels.state }}, so moves may be missed"
 
       # The lag is that of the last trade, so it means nothing once trades stop.
       - alert: FeedLagging
@@ -90,7 +120,7 @@ groups:
         expr: increase(jumpmon_deliveries_total{result="failed"}[15m]) > 0
         labels: {severity: warning}
         annotations:
-          summary: "Output {{ $labels.output }} gave up on events"
+          summary: "Output {{ $labels.output }} gave up on events; `jumpmon history undelivered` lists them"
 
       - alert: ItemsDropped
         expr: increase(jumpmon_dropped_total[15m]) > 0

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import get_args
 
 from connectors.errors import InputError
 from monitor.events import Session
 from monitor.history.selection import Selection, check_names
+from monitor.outputs.config import EventType
 from monitor.outputs.export import check_export, export_days, export_events
 from monitor.outputs.files import check_destination
 from monitor.report.builder import report_from_store
 from monitor.store import Store
 from monitor.text import counted, write_lines
 
-_EVENT_TYPES = ("jump", "retraction", "market", "gap", "warmup")
+_EVENT_TYPES = [name for name in get_args(EventType) if name != "session"]
 
 
 def write_files(

@@ -8,9 +8,10 @@ from typing import Final
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from monitor.outputs import session_text
+from monitor.outputs.alert_text import own_severity, signed_size
 from monitor.report.drawing import styled
 from monitor.report.sections import symbol_sections
-from monitor.report.summary import Summary, severity
+from monitor.report.summary import Summary
 from monitor.simulate.model import MARK
 from monitor.store import Store
 from monitor.text import counted, plain
@@ -47,12 +48,12 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(session_text=session_text, severity=severity)
+    environment.globals.update(session_text=session_text, severity=own_severity)
     environment.filters.update(
         counted=counted,
         plain=plain,
         thousands="{:,}".format,
-        bp=lambda size: f"{size:+,.1f} bp".replace("-", "−") if size else "",
+        size=lambda size: signed_size(size).replace("-", "−") if size else "",
         percent=lambda share: f"{share:+.2%}".replace("-", "−"),
         price=_price,
     )

@@ -8,13 +8,13 @@ from typing import Final
 
 from monitor.engine.calendars import load_calendar
 from monitor.engine.snapshot import DaySnapshot
-from monitor.events import Jump, Session
+from monitor.events import Alert, Jump, Move, Session
 from monitor.history import LongSpanReport, digest, long_span_of_digests
 from monitor.history.selection import Selection
 from monitor.outputs import session_text
 from monitor.report.diagnostics import diagnostic_charts
 from monitor.report.drawing import Chart
-from monitor.report.summary import DayTally, Summary, SymbolTally, importance_order
+from monitor.report.summary import DayTally, Summary, SymbolTally, day_time, importance_order
 from monitor.report.timelines import intensity_chart, price_chart
 from monitor.store import Store
 from monitor.text import duration
@@ -38,7 +38,7 @@ class DaySection:
     diagnostics: list[Chart]
     undrawn: str | None  # why some diagnostics are missing
     quality: list[tuple[str, str]]
-    alerts: list[Jump]  # the most important, retracted ones included, in time order
+    alerts: list[Alert]  # the most important, retracted ones included, in time order
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,18 +91,19 @@ def _day_section(
     around = Selection((tally.symbol,), None, day.session, day.session)
     opened = format_time(day.open_ns)
     alerts = [
-        jump
-        for jump in around.events(store, "jump", margin_days=1)
-        if isinstance(jump, Jump)
-        and jump.source in tally.sources
-        and opened <= jump.time <= session.time
+        alert
+        for alert in around.events(store, "jump", "move", margin_days=1)
+        if isinstance(alert, Jump | Move)
+        and alert.source in tally.sources
+        and opened <= day_time(alert) <= session.time
     ]
+    alerts.sort(key=day_time)
     figures = day_figures(day)
     price = price_chart(
         day,
         figures.jumps,
-        [jump for jump in alerts if jump.id not in retracted],
-        [jump for jump in alerts if jump.id in retracted],
+        [alert for alert in alerts if alert.id not in retracted],
+        [alert for alert in alerts if alert.id in retracted],
         load_calendar(day.calendar).timezone,
     )
     return DaySection(
@@ -114,7 +115,7 @@ def _day_section(
         diagnostic_charts(figures),
         figures.reason,
         _quality(session, day),
-        sorted(sorted(alerts, key=importance_order)[:LISTED_ALERTS], key=lambda jump: jump.time),
+        sorted(sorted(alerts, key=importance_order)[:LISTED_ALERTS], key=day_time),
     )
 
 

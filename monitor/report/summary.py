@@ -9,8 +9,20 @@ from dataclasses import dataclass, field
 from typing import Final
 
 from connectors.batch import REPLAY_SOURCE
-from monitor.events import SEVERITIES, Event, Jump, MarketMove, Retraction, Session
+from monitor.events import (
+    SEVERITIES,
+    Alert,
+    Episode,
+    Event,
+    Jump,
+    MarketMove,
+    Move,
+    Retraction,
+    Session,
+    event_time,
+)
 from monitor.history.selection import Selection, shift_date
+from monitor.outputs.alert_text import own_severity
 from monitor.outputs.session_text import QUESTIONS, row_noun
 from monitor.store import Store
 
@@ -29,16 +41,19 @@ class DayTally:
     variance: float | None
     verdicts: tuple[str, ...]  # jumps, activity, Brownian part
     alerts: int = 0  # not counting the retracted
+    moves: int = 0  # of those alerts
     pages: int = 0
     retracted: int = 0
     largest_bp: float = 0.0
     importance: float = 0.0
 
-    def add(self, jump: Jump) -> None:
-        self.alerts += 1
-        self.pages += severity(jump) != "notice"
-        self.largest_bp = max(self.largest_bp, jump.return_bp, key=abs)
-        self.importance = max(self.importance, abs(jump.importance))
+    def add(self, event: Alert | Episode) -> None:
+        self.largest_bp = max(self.largest_bp, event.return_bp, key=abs)
+        if not isinstance(event, Episode):
+            self.alerts += 1
+            self.moves += isinstance(event, Move)
+            self.pages += own_severity(event) != "notice"
+            self.importance = max(self.importance, abs(event.importance))
 
 
 @dataclass(slots=True)
@@ -75,12 +90,13 @@ class SymbolTally:
 @dataclass(slots=True)
 class Summary:
     symbols: list[SymbolTally] = field(default_factory=list)  # the most eventful first
-    top: list[Jump] = field(default_factory=list)
-    largest: Jump | None = None
+    top: list[Alert] = field(default_factory=list)
+    largest: Alert | Episode | None = None
     top_market: list[MarketMove] = field(default_factory=list)
     market_moves: int = 0
     unclosed_alerts: int = 0  # of sessions that have no stored close
     retracted: set[str] = field(default_factory=set)
+    episodes: set[str] = field(default_factory=set)  # in which a page stands
 
     def total(self, name: str) -> int:
         return sum(symbol.total(name) for symbol in self.symbols)
@@ -90,14 +106,14 @@ class Summary:
         return sorted({day.session for symbol in self.symbols for day in symbol.days})
 
 
-def severity(jump: Jump) -> str:
-    """Its own severity, even if it was folded into a market-wide event."""
-    return jump.folded or jump.severity
-
-
-def importance_order(jump: Jump) -> tuple[int, float]:
+def importance_order(alert: Alert) -> tuple[int, float]:
     """A sort key: the most important first."""
-    return -SEVERITIES.index(severity(jump)), -abs(jump.importance)
+    return -SEVERITIES.index(own_severity(alert)), -abs(alert.importance)
+
+
+def day_time(event: Alert | Episode) -> str:
+    """The instant that decides which day it belongs to. A move may begin on the day before."""
+    return event.extreme_time if isinstance(event, Episode) else event_time(event)
 
 
 def summarize(store: Store, selection: Selection) -> Summary:
@@ -109,13 +125,16 @@ def summarize(store: Store, selection: Selection) -> Summary:
     for event in selection.events(store, "retraction", margin_days=1):
         assert isinstance(event, Retraction)
         result.retracted.add(event.jump)
-    for event in selection.events(store, "jump", "market", margin_days=1):
-        if isinstance(event, Jump):
-            _count_jump(event, tallies.get((event.source, event.symbol)), selection, result)
+    for event in selection.events(store, "jump", "move", "market", margin_days=1):
+        if isinstance(event, Jump | Move):
+            _count(event, tallies.get((event.source, event.symbol)), selection, result)
         elif isinstance(event, MarketMove) and selection.holds(event.time[:10]):
             result.market_moves += 1
             insort(result.top_market, event, key=lambda move: -len(move.symbols))
             del result.top_market[3:]
+    for event in selection.events(store, "episode", margin_days=1):
+        if isinstance(event, Episode) and event.episode in result.episodes:
+            _count(event, tallies.get((event.source, event.symbol)), selection, result)
     for tally in symbols:
         tally.days = [day for day in tally.days if selection.holds(day.session)]
     result.symbols = sorted((tally for tally in symbols if tally.days), key=_most_eventful_first)
@@ -158,21 +177,33 @@ def _with_replays_joined(tallies: dict[Key, SymbolTally]) -> list[SymbolTally]:
     return joined
 
 
-def _count_jump(
-    jump: Jump, tally: SymbolTally | None, selection: Selection, result: Summary
+def _count(
+    event: Alert | Episode, tally: SymbolTally | None, selection: Selection, result: Summary
 ) -> None:
     days = tally.days if tally else []
-    index = bisect_left(days, jump.time, key=lambda day: day.close)
-    date = jump.time[:10]
+    index = bisect_left(days, day_time(event), key=lambda day: day.close)
+    date = day_time(event)[:10]
     if index == len(days) or not _is_near(date, days[index]):
-        result.unclosed_alerts += selection.holds(date)
-    elif jump.id in result.retracted:
+        result.unclosed_alerts += selection.holds(date) and not isinstance(event, Episode)
+    elif event.id in result.retracted:
         days[index].retracted += 1
     elif selection.holds(days[index].session):
-        days[index].add(jump)
-        insort(result.top, jump, key=importance_order)
-        del result.top[TOP_ALERTS:]
-        result.largest = max(result.largest or jump, jump, key=lambda one: abs(one.return_bp))
+        days[index].add(event)
+        result.largest = max(event, result.largest or event, key=lambda one: abs(one.return_bp))
+        if not isinstance(event, Episode):
+            _rank(event, result)
+
+
+def _rank(alert: Alert, result: Summary) -> None:
+    """One move for each episode and direction, or a crash would fill the list with its updates."""
+    if own_severity(alert) != "notice":
+        result.episodes.add(alert.episode)
+    insort(result.top, alert, key=importance_order)
+    distinct: dict[object, Alert] = {}
+    for each in result.top:
+        leg = each.symbol, each.episode, each.return_bp > 0
+        distinct.setdefault(leg if isinstance(each, Move) else each, each)
+    result.top = list(distinct.values())[:TOP_ALERTS]
 
 
 def _is_near(utc_date: str, day: DayTally) -> bool:

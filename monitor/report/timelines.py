@@ -12,11 +12,12 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike, NDArray
 
 from monitor.engine.snapshot import DaySnapshot
-from monitor.events import Jump
+from monitor.events import Alert, Jump, Move
 from monitor.history import DayIntensity
+from monitor.outputs.alert_text import legs, own_severity, signed_size
 from monitor.report import drawing
 from monitor.report.drawing import BLUE, GREY, INK, PURPLE, QUIET, SEVERITY_COLOURS, Chart
-from monitor.report.summary import DayTally, severity
+from monitor.report.summary import DayTally
 from monitor.times import DAY_NS, MINUTE_NS, parse_time
 from monitor.verdicts.figures import LocatedJump
 
@@ -27,8 +28,8 @@ _WEEKLY_FROM_DAYS: Final = 40
 def price_chart(
     day: DaySnapshot,
     located: Sequence[LocatedJump],
-    standing: Sequence[Jump],
-    retracted: Sequence[Jump],
+    standing: Sequence[Alert],
+    retracted: Sequence[Alert],
     zone: str,
 ) -> Chart:
     figure, upper, lower = drawing.stacked_axes("price", "statistic")
@@ -43,6 +44,7 @@ def price_chart(
     clock: Any = dates  # untyped
     lower.xaxis.set_major_locator(clock.AutoDateLocator(ZoneInfo(zone), minticks=4, maxticks=14))
     lower.xaxis.set_major_formatter(clock.DateFormatter("%H:%M", ZoneInfo(zone)))
+    _shade_moves(upper, legs(alert for alert in standing if isinstance(alert, Move)))
     drawing.legend_above(figure)
     caption = (
         f"{zone.rpartition('/')[2].replace('_', ' ')} time. Alerts were raised live; big and "
@@ -77,18 +79,37 @@ def _mark(axes: Axes, points: list[tuple[float, int, float]], label: str, **styl
     return len(points) > MOST_MARKS
 
 
-def _mark_alerts(axes: Axes, standing: Sequence[Jump], retracted: Sequence[Jump]) -> bool:
+def _mark_alerts(axes: Axes, standing: Sequence[Alert], retracted: Sequence[Alert]) -> bool:
     cut = False
     for size, (name, colour) in zip((5, 7, 8), SEVERITY_COLOURS.items(), strict=True):
         points = [
             (abs(jump.return_bp), parse_time(jump.time), jump.price_after)
             for jump in standing
-            if severity(jump) == name
+            if isinstance(jump, Jump) and own_severity(jump) == name
         ]
         cut |= _mark(axes, points, f"{name} alert", marker="o", color=colour, ms=size, zorder=4)
     # At the true price: the bad print itself would stretch the scale.
     points = [(abs(jump.return_bp), parse_time(jump.time), jump.price_before) for jump in retracted]
     return cut | _mark(axes, points, "retracted alert", marker="x", color=QUIET, ms=7, mew=1.6)
+
+
+def _shade_moves(axes: Axes, moves: Sequence[Move]) -> None:
+    """Each from where it began to its furthest alert. Sizes are written where there is room."""
+    left, right = axes.get_xlim()
+    labelled: list[float] = []
+    largest = sorted(moves, key=lambda move: -abs(move.return_bp))[:MOST_MARKS]
+    for index, move in enumerate(largest):
+        start, end = _days([parse_time(move.time), parse_time(move.detected)]).clip(left, right)
+        start = min(start, end - (right - left) / 500)  # a move of seconds still shows
+        colour = SEVERITY_COLOURS[move.severity]
+        name = "" if index else "large move"
+        axes.axvspan(start, end, color=colour, alpha=0.16, lw=0, label=name, gid=f"move-{index}")
+        middle = (start + end) / 2
+        if all(abs(middle - other) > (right - left) / 20 for other in labelled):
+            labelled.append(middle)
+            size = signed_size(move.return_bp).replace("-", "−")
+            style: dict[str, Any] = {"color": colour, "weight": "bold", "ha": "center", "va": "top"}
+            axes.text(middle, 0.99, size, transform=axes.get_xaxis_transform(), **style)
 
 
 def _mark_located(axes: Axes, day: DaySnapshot, located: Sequence[LocatedJump]) -> bool:

@@ -80,7 +80,7 @@ def test_a_jump_pages_the_dashboards_fill_and_a_restart_forgets_nothing(tmp_path
         # Six symbols jump together: three pages, and one for the market.
         publish(broker.port, tape.take(~morning))
         (market,) = wait_for(lambda: pages(alerts, "MarketMove"), "the market's page")
-        assert market["annotations"]["summary"] == "6 symbols jumped together on mqtt"
+        assert market["annotations"]["summary"] == "6 symbols moved together on mqtt"
         wait_for(lambda: len(rises(alerts)) == 3, "the first three symbols' pages")
 
         counted = f'jumpmon_trades_total{{source="mqtt"}} == {len(tape)}'
@@ -109,7 +109,7 @@ def check_restarted(monitor_port, scrape, prometheus_port):
     rules = yaml.safe_load((stack.DEPLOY / "prometheus/rules.yml").read_text())["groups"][0][
         "rules"
     ]
-    assert [stack.query(prometheus_port, rule["expr"]) for rule in rules] == [[], []]
+    assert [stack.query(prometheus_port, rule["expr"]) for rule in rules] == [[], [], []]
 
     alerts = json.loads(stack.get(monitor_port, "/api/alerts", level="pages"))["alerts"]
     assert [alert["symbols"] for alert in alerts if alert["type"] == "market"] == [list(SYMBOLS)]

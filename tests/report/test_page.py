@@ -18,6 +18,8 @@ from monitor.simulate import KINDS, Planting, hard_tape
 from monitor.store import Store
 from monitor.times import SECOND_NS, parse_time
 from monitor.verdicts import close_day
+from tests.support.alerts import HALVED_BP, move, summary
+from tests.support.markets import retraction
 from tests.support.needs import program
 
 CHARTS = [
@@ -84,7 +86,7 @@ def test_a_retracted_alert_is_shown_as_such_and_not_counted(three_days, tmp_path
     write_report(tmp_path / "r.html", days[:1], [first, second, retraction])
     text = words(tmp_path / "r.html")
     assert "ACME, 1 day: 1 jump alert, 1 worth a page. 1 other alert taken back." in text
-    assert f"The largest alert: {second.message}" in text
+    assert f"The largest move: {second.message}" in text
     assert f"retracted {first.message}" in text
     assert days[0][0].reasons["jumps"] in text
 
@@ -196,3 +198,19 @@ def test_alerts_rank_by_severity_and_then_importance(three_days, tmp_path):
     with Store(tmp_path / "state", write=True) as store:
         store.add([*reversed(jumps), *(part for day in days for part in day)])
         assert summarize(store, Selection()).top == jumps
+
+
+def test_the_report_leads_with_the_largest_move_and_shades_it(three_days, tmp_path):
+    events, days = three_days
+    session, day = days[0]
+    names = {"source": day.source, "symbol": day.symbol, "start_ns": day.open_ns + 3600 * SECOND_NS}
+    crash = move("crash", HALVED_BP, minutes=39, **names)
+    false = move("false", 9000, episode="other", **names)
+    moves = [move(**names), crash, summary(crash), false, retraction(false), summary(false, "no")]
+    write_report(path := tmp_path / "report.html", [(session, day)], [*events, *moves])
+    assert f"{day.session} −50% The largest move: it is over." in words(path)
+    assert "and 2 move alerts" in words(path)
+    (outline,) = re.findall(r'<g id="move-\d+"> <path d="([^"]+)"', path.read_text())
+    edges = [float(x) for x in re.findall(r"[ML] ([\d.]+)", outline)]
+    # 39 of 390 minutes, on axes 0.92 of 12 inches wide.
+    assert max(edges) - min(edges) == pytest.approx(0.1 * 0.92 * 12 * 72, rel=0.03)

@@ -18,9 +18,9 @@ from connectors.errors import InputError
 _QUOTED_LENGTH = 300
 
 
-def split_url(url: str, schemes: tuple[str, str]) -> SplitResult:
+def split_url(url: str, schemes: tuple[str, ...]) -> SplitResult:
     """The parts of a URL that has one of `schemes`, a host, and no credentials."""
-    wanted = f"url must look like {schemes[0]}://host:port or {schemes[1]}://host:port"
+    wanted = "url must look like " + " or ".join(f"{scheme}://host:port" for scheme in schemes)
     try:
         parts = urlsplit(url)
         usable = parts.scheme in schemes and parts.hostname and parts.port != 0

@@ -11,7 +11,8 @@ from connectors.errors import InputError
 if TYPE_CHECKING:
     import aiomqtt
 
-_SCHEMES = ("mqtt", "mqtts")
+_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
+SCHEMES = tuple(_PORTS)
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,11 +29,13 @@ class Broker:
     keepalive_seconds: float = 15.0
 
     def __post_init__(self) -> None:
-        parts = split_url(self.url, _SCHEMES)
-        if parts.path.strip("/") or parts.query or parts.fragment:
+        parts = split_url(self.url, SCHEMES)
+        if parts.query or parts.fragment:
+            raise InputError("url must hold no ? or #: the topic is given apart from it")
+        if parts.path.strip("/") and parts.scheme.startswith("mqtt"):
             raise InputError("url must end at the port: the topic is given apart from it")
-        if parts.scheme == "mqtt" and (self.ca_file or self.cert_file):
-            raise InputError("certificates need an mqtts:// url")
+        if parts.scheme in ("mqtt", "ws") and (self.ca_file or self.cert_file):
+            raise InputError("certificates need an mqtts:// or wss:// url")
         if self.key_file and not self.cert_file:
             raise InputError("key_file needs a cert_file")
         if self.username and self.username_env:
@@ -48,11 +51,10 @@ class Broker:
 
     def client_options(self) -> dict[str, Any]:
         """Arguments for aiomqtt. Reads the secrets and certificates, or raises `InputError`."""
-        parts = split_url(self.url, _SCHEMES)
-        secure = parts.scheme == "mqtts"
+        parts = split_url(self.url, SCHEMES)
         options: dict[str, Any] = {
             "hostname": parts.hostname,
-            "port": parts.port or (8883 if secure else 1883),
+            "port": parts.port or _PORTS[parts.scheme],
             "keepalive": round(self.keepalive_seconds),
             "timeout": self.keepalive_seconds,
             "username": self.username,
@@ -61,7 +63,9 @@ class Broker:
             options["username"] = read_secret(self.username_env, "username_env")
         if self.password_env:
             options["password"] = read_secret(self.password_env, "password_env")
-        if secure:
+        if parts.scheme in ("ws", "wss"):
+            options.update(transport="websockets", websocket_path=parts.path or "/mqtt")
+        if parts.scheme in ("mqtts", "wss"):
             options["tls_context"] = tls_context(self.ca_file, self.cert_file, self.key_file)
         return options
 

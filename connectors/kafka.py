@@ -6,6 +6,7 @@ import asyncio
 import logging
 import os
 import re
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Final
@@ -74,14 +75,24 @@ class Kafka:
                 error = made[name].exception()
                 if error and error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
                     raise error
-            known = admin.list_topics(timeout=WAIT_SECONDS).topics
+            deadline = time.monotonic() + WAIT_SECONDS  # other brokers hear of a new topic later
+            while True:
+                known = admin.list_topics(timeout=WAIT_SECONDS).topics
+                missing = [name for name in wanted if not _is_ready(known.get(name))]
+                if not missing or time.monotonic() > deadline:
+                    break
+                time.sleep(0.2)
         except KafkaException as error:
             admin.poll(0)  # the true cause, such as a refused login, comes by callback
             cause = self.words((errors[0] if errors else error.args[0]).str())
             raise OperationalError(f"cannot use Kafka at {self.servers}: {cause}") from None
-        if missing := wanted.keys() - known.keys():
+        if missing:
             raise OperationalError(f"the topic {min(missing)} is not ready yet: try again")
         return {name: len(known[name].partitions) for name in wanted}
+
+
+def _is_ready(topic: Any) -> bool:
+    return topic is not None and topic.error is None and bool(topic.partitions)
 
 
 def _login(private: bool) -> dict[str, str]:

@@ -10,8 +10,6 @@ import asyncio
 import math
 import re
 import time
-import zlib
-from array import array
 from collections.abc import Iterable, Sequence
 from typing import Final
 from zoneinfo import ZoneInfo
@@ -24,6 +22,7 @@ from connectors.access import quotable
 from connectors.broker import Broker
 from connectors.intake import Intake
 from connectors.mqtt_client import Subscriber
+from connectors.mqtt_receipts import Receipts
 from connectors.plain import read_plain
 from connectors.retry import Backoff
 from connectors.source import Deliver, Delivery, FeedHealth
@@ -33,29 +32,6 @@ from connectors.throttle import Throttle
 # A connection must last this long to reset the backoff, or two monitors that share a client id
 # would push each other off the broker in a tight loop.
 STABLE_SECONDS: Final = 10.0
-PACKET_IDS: Final = 2**16
-
-
-class Receipts:
-    """What was last delivered under each packet id.
-
-    A receipt is the id, then 15 bits of the payload's length, then its CRC-32. A broker reuses
-    an id only after our acknowledgement, so one receipt an id is all there is to remember.
-    """
-
-    def __init__(self, receipts: Iterable[int] = ()) -> None:
-        self._latest = array("q", [0]) * PACKET_IDS
-        for receipt in receipts:
-            self._latest[(receipt >> 47) % PACKET_IDS] = receipt
-
-    def issue(self, message: MQTTMessage) -> int | None:
-        """The message's receipt, or None if the broker is repeating one that has its receipt."""
-        payload = message.payload
-        receipt = message.mid << 47 | (len(payload) & 0x7FFF) << 32 | zlib.crc32(payload)
-        if message.dup and self._latest[message.mid] == receipt:
-            return None
-        self._latest[message.mid] = receipt
-        return receipt
 
 
 class MqttSource:
@@ -96,6 +72,7 @@ class MqttSource:
             if self._unqueued or (self._had_session and not client.session_present):
                 self._intake.mark_loss()
             self._had_session = True
+            self._receipts.reconnect()
             # Apart from the reading, as a broker may send a long queue before its SUBACK.
             subscribing = asyncio.create_task(self._subscribe(client))
             try:
@@ -151,6 +128,9 @@ class MqttSource:
                     self.health.redelivered += 1
                     continue
                 receipts.append(receipt)
+                if self._receipts.is_overtaken(message):
+                    self._intake.mark_loss()
+                    self._throttle.warning("the broker sent old trades again after newer ones")
             read_plain(bytes(message.payload), self._intake, self._zone)
         return Delivery(self._intake.take(), tuple(receipts)) if self._intake else None
 

@@ -10,12 +10,11 @@ import asyncio
 import contextlib
 import logging
 import socket
-import ssl
 from collections.abc import Awaitable, Iterable
 from typing import Any, Final, Self, TypeVar
 
 import aiomqtt
-from paho.mqtt.client import ConnectFlags, MQTTMessage
+from paho.mqtt.client import ConnectFlags, MQTTMessage, WebsocketConnectionError
 
 from connectors.json_limits import MAX_MESSAGE_BYTES
 
@@ -71,6 +70,8 @@ class Client(aiomqtt.Client):
     def _client_connect(self) -> None:
         try:
             super()._client_connect()
+        except WebsocketConnectionError:
+            raise OSError("the peer refused a WebSocket: check the url's port and path") from None
         finally:
             if self._abandoned:  # cancelled while this thread was connecting
                 self._client._sock_close()
@@ -171,7 +172,7 @@ class Subscriber(Client):
                 self._loop.remove_reader(sock.fileno())
                 return
             self._read_packet()
-            buffered = isinstance(sock, ssl.SSLSocket) and sock.pending()
+            buffered = hasattr(sock, "pending") and sock.pending()  # under TLS
             if len(self._waiting) == count and not buffered:
                 return
 

@@ -111,7 +111,8 @@ class _Link:
             await self._converse()
         except InvalidStatus as error:
             status, body = error.response.status_code, bytes(error.response.body or b"")
-            words = f"HTTP {status} {error.response.reason_phrase} {body.decode(errors='replace')}"
+            meaning = self._source.venue.refusals.get(status, error.response.reason_phrase)
+            words = f"HTTP {status} {meaning} {body.decode(errors='replace')}"
             return (Refused if 400 <= status < 500 else Interrupted)(words.strip())
         except ConnectionClosed as error:
             if error.sent and error.sent.code == CloseCode.MESSAGE_TOO_BIG:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import ClassVar, Final
 
@@ -50,6 +51,8 @@ class Alpaca(Venue):
 
     def open(self) -> None:
         """The venue speaks first."""
+        self._channel = "quotes" if self.quotes else "trades"
+        self._unanswered: deque[Sequence[str]] = deque()  # it answers requests in order
 
     def read(self, message: object) -> None:
         if not isinstance(message, list):
@@ -74,18 +77,26 @@ class Alpaca(Venue):
                 self.send({"action": "auth", "key": key, "secret": secret})
             case {"T": "success", "msg": "authenticated"}:
                 for start in range(0, len(self.symbols), _SYMBOLS_PER_REQUEST):
-                    symbols = self.symbols[start : start + _SYMBOLS_PER_REQUEST]
-                    self.send(
-                        {"action": "subscribe", "quotes" if self.quotes else "trades": symbols}
-                    )
-            case {"T": "subscription", "trades": [_, *_]} | {
-                "T": "subscription",
-                "quotes": [_, *_],
-            }:
+                    self._subscribe(self.symbols[start : start + _SYMBOLS_PER_REQUEST])
+            case {"T": "subscription", **granted} if granted.get(self._channel):
                 self.subscribed = True
+                if self._unanswered:
+                    self._unanswered.popleft()
+            case {"T": "error", "code": 400, "msg": words} if self._unanswered:
+                # One bad symbol voids a whole request, and is not named: find it by halves.
+                symbols = self._unanswered.popleft()
+                if len(symbols) == 1:
+                    self.reject_symbol(f"{symbols[0]}: {words} (code 400)")
+                else:
+                    self._subscribe(symbols[: len(symbols) // 2])
+                    self._subscribe(symbols[len(symbols) // 2 :])
             case {"T": "error", "code": code, "msg": words}:
                 failure = Interrupted if code in _PASSING_ERRORS else Refused
                 raise failure(f"{words} (code {code})")
+
+    def _subscribe(self, symbols: Sequence[str]) -> None:
+        self._unanswered.append(symbols)
+        self.send({"action": "subscribe", self._channel: symbols})
 
     def _add(self, trade: _Trade, flags: int = 0) -> None:
         time_ns = instant_ns(trade.time)

@@ -29,6 +29,7 @@ class Venue(ABC):
     seconds_between_requests: ClassVar[float] = 0.0
     has_heartbeats: ClassVar[bool] = False  # it speaks when nothing trades, so silence is a fault
     ping: ClassVar[object] = None  # a request that it wants at intervals
+    refusals: ClassVar[Mapping[int, str]] = {}  # what it means by an HTTP status
     secret_variables: ClassVar[Mapping[str, str]] = {}  # config key: the default variable
 
     def __init__(

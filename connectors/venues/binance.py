@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Mapping
 from typing import ClassVar
 from urllib.parse import quote
 
@@ -32,6 +33,9 @@ class _Quote(msgspec.Struct):
 class Binance(Venue):
     url = "wss://stream.binance.com:9443/stream"
     symbols_per_connection = 200  # 1,024 are allowed, but they would make an address of 16 kB
+    refusals: ClassVar[Mapping[int, str]] = {
+        451: "Binance does not serve this country, as in the US: use coinbase or kraken"
+    }
     stream: ClassVar[str] = "trade"
 
     def address(self, url: str) -> str:

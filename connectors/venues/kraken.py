@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from functools import partial
 
 import msgspec
@@ -30,6 +31,11 @@ class Kraken(Venue):
     url = "wss://ws.kraken.com/v2"
     symbols_per_connection = 200
     has_heartbeats = True
+
+    @staticmethod
+    def spell(symbol: str) -> str:
+        tokenised_share = re.fullmatch(r"[A-Z0-9.]+x/[A-Z]+", symbol)  # AAPLx/USD
+        return symbol if tokenised_share else symbol.upper()
 
     def open(self) -> None:
         params = {"channel": "trade", "symbol": self.symbols, "snapshot": False}

@@ -70,7 +70,9 @@ class Massive(Venue):
                 self.reject_symbol(words)
             case "auth_failed":
                 raise Refused(words)
-            case "auth_timeout" | "max_connections":
+            case "max_connections":  # a newer client took our place, and we would take its
+                raise Refused(f"{words}: another program is using this key")
+            case "auth_timeout":
                 raise Interrupted(words)
 
     def _add(self, trade: _Trade) -> None:

@@ -50,7 +50,7 @@ def resolve(flags: RunFlags) -> Config:
     elif flags.config is None and not flags.path.exists():
         raise InputError(
             "there is no config.toml here: name one with --config, or name a source, as in "
-            "--venue binance --symbol BTCUSDT, --mqtt mqtt://127.0.0.1:1883 or --venue simulated"
+            "--venue coinbase --symbol BTC-USD, --mqtt mqtt://127.0.0.1:1883 or --venue simulated"
         )
     else:
         config = load_config(flags.path)

@@ -73,3 +73,16 @@ def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setattr(extras, "find_spec", lambda _: None)
     with pytest.raises(InputError, match=r"jumpmon worker needs .*\.\[kafka\]"):
         open_topics("kafka://127.0.0.1:9092", None, "worker")
+
+
+def test_the_first_start_waits_for_its_new_topics(kafka, monkeypatch):
+    from confluent_kafka.admin import AdminClient
+
+    list_topics, answers = AdminClient.list_topics, []
+
+    def slow_to_hear(admin, **options):
+        answers.append(list_topics(admin, **options))
+        return answers[0] if len(answers) < 4 else answers[-1]
+
+    monkeypatch.setattr(AdminClient, "list_topics", slow_to_hear)
+    assert open_topics(kafka.url, 3, "test").partitions == 3

@@ -4,6 +4,7 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 
 from tests.support.needs import program
 
@@ -87,3 +88,50 @@ def mosquitto(folder, *settings):
     server = Server([program("mosquitto", "mosquitto"), "-c", config], port, folder / "broker.log")
     server.url = f"mqtt://127.0.0.1:{port}"
     return server
+
+
+def nats(folder):
+    """NATS as an MQTT broker. It repeats a message a second after sending it, not 30."""
+    port = free_port()
+    config = folder / "nats.conf"
+    config.write_text(
+        f'server_name: test\nlisten: "127.0.0.1:{free_port()}"\n'
+        f'jetstream {{ store_dir: "{folder}" }}\n'
+        f'mqtt {{ listen: "127.0.0.1:{port}", ack_wait: "1s" }}\n'
+    )
+    server = Server(
+        [program("nats-server", "nats-server"), "-c", config], port, folder / "nats.log"
+    )
+    server.url = f"mqtt://127.0.0.1:{port}"
+    return server
+
+
+@contextmanager
+def rabbitmq(folder):
+    """RabbitMQ with its MQTT plugin alone, and an Erlang port mapper of its own."""
+    port, mapper_port = free_port(), free_port()
+    program("rabbitmq-server", "rabbitmq-server")  # a wrapper that would change user and folder
+    (folder / "plugins").write_text("[rabbitmq_mqtt].")
+    (folder / "rabbitmq.conf").write_text(
+        f"listeners.tcp = none\nmqtt.listeners.tcp.1 = 127.0.0.1:{port}\n"
+        "distribution.listener.interface = 127.0.0.1\n"
+    )
+    settings = {
+        "HOME": folder,
+        "ERL_EPMD_PORT": mapper_port,
+        "RABBITMQ_NODENAME": "test@localhost",
+        "RABBITMQ_DIST_PORT": free_port(),
+        "RABBITMQ_CONFIG_FILE": folder / "rabbitmq.conf",
+        "RABBITMQ_ENABLED_PLUGINS_FILE": folder / "plugins",
+        "RABBITMQ_MNESIA_BASE": folder,
+        "RABBITMQ_LOG_BASE": folder,
+        "RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS": "+S 1 +sbwt none +sbwtdcpu none +sbwtdio none "
+        "-start_epmd false -kernel inet_dist_use_interface {127,0,0,1}",
+    }
+    mapper = [program("epmd", "erlang-base"), "-address", "127.0.0.1", "-port", mapper_port]
+    variables = [f"{name}={value}" for name, value in settings.items()]
+    command = ["env", *variables, "/usr/lib/rabbitmq/bin/rabbitmq-server"]
+    log = folder / "rabbitmq.log"
+    with Server(mapper, mapper_port, log), Server(command, port, log) as server:
+        server.url = f"mqtt://127.0.0.1:{port}"
+        yield server

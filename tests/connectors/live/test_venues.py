@@ -126,6 +126,7 @@ NO_TOPIC = {"op": "subscribe", "success": False, "ret_msg": "Invalid symbol :[pu
         ("bybit", NO_TOPIC, "Invalid symbol :[publicTrade.X]"),
         ("alpaca", [{"T": "error", "code": 402, "msg": "auth failed"}], "auth failed (code 402)"),
         ("massive", status("auth_failed", "authentication failed"), "authentication failed"),
+        ("massive", status("max_connections", "Too many"), "Too many: another program is using"),
     ],
 )
 async def test_a_refusal_is_reported_in_the_venues_words_and_not_retried_soon(kind, frame, words):
@@ -179,3 +180,31 @@ async def test_a_key_reaches_no_log_even_when_the_venue_echoes_it(kind, caplog):
     assert "bad login" in source.health.error
     assert source.health.error.isprintable()
     assert "made-up" not in f"{logs} {source.health} {caplog.text} {source.config}"
+
+
+async def test_alpacas_unnamed_bad_symbols_are_found_and_the_others_go_on():
+    symbols, granted = ("BAD/1", *(f"S{number}" for number in range(700)), "BAD/2"), []
+
+    async def script(visit):
+        await visit.say([{"T": "success", "msg": "authenticated"}])
+        while asked := (await visit.expect())["trades"]:
+            if any("/" in symbol for symbol in asked):
+                await visit.say([{"T": "error", "code": 400, "msg": "invalid syntax"}])
+            else:
+                granted.extend(asked)
+                await visit.say([{"T": "subscription", "trades": granted}])
+
+    with capture_logs() as logs:
+        async with venue("alpaca", symbols, script) as (source, visits), running(source):
+            await until(lambda: len(granted) == 700 and str(logs).count("invalid syntax") == 2)
+    assert sorted(line["error"][:5] for line in logs if "error" in line) == ["BAD/1", "BAD/2"]
+    assert len(visits) == 1 and len(visits[0].requests) < 40
+
+
+async def test_krakens_tokenised_shares_keep_their_case():
+    symbols = ("AAPLx/USD", "avax/usd", "Btc/USD")
+    async with (
+        venue("kraken", symbols, saying(KRAKEN_OK, after=1)) as (source, visits),
+        running(source),
+    ):
+        assert visits[0].requests[0]["params"]["symbol"] == ["AAPLx/USD", "AVAX/USD", "BTC/USD"]

@@ -46,6 +46,7 @@ async def test_an_http_refusal_is_not_retried_soon(code):
             await until(lambda: logs)
     assert str(code) in source.health.error
     assert "not from there" in source.health.error
+    assert ("as in the US" in source.health.error) == (code == 451)
     assert logs[0]["retry_s"] >= 30
 
 

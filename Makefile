@@ -6,7 +6,7 @@ LAZY := $(if $(PYTHONDONTWRITEBYTECODE),,--no-compile)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(LAZY) -c constraints.txt -e
 COMPILE := $(BIN)/python -m compileall -q monitor connectors && $(BIN)/python -c "from monitor.engine.kernel import compile_kernel; compile_kernel()"
 
-.PHONY: run setup test lint bench
+.PHONY: run setup test lint bench check-image
 
 run: setup
 	@exec $(BIN)/jumpmon run --config config.toml
@@ -27,6 +27,9 @@ lint: $(VENV)/.installed-test
 bench: $(VENV)/.installed-bench
 	@$(COMPILE)
 	$(BIN)/python -m benchmarks $(ROWS)
+
+check-image: setup
+	PATH="$(abspath $(BIN)):$$PATH" bash tests/deploy/check_image.sh
 
 $(BIN)/python:
 	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'jumpmon needs Python 3.11 or later: try make PYTHON=python3.11')"

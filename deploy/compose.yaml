@@ -29,6 +29,9 @@ services:
   jumpmon:
     <<: *monitor
     ports: ["127.0.0.1:8787:8787"]
+    env_file:
+      - path: ./secrets.env # keys and passwords, as NAME=value lines
+        required: false
     stop_grace_period: 2m # a clean stop finishes the closes under way and saves a checkpoint
     volumes:
       - ./jumpmon.toml:/etc/jumpmon/config.toml:ro

@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 import msgspec
 
 from connectors.access import read_secret
-from connectors.broker import Broker
+from connectors.broker import SCHEMES, Broker
 from connectors.errors import InputError
 from monitor.events import (
     SEVERITIES,
@@ -184,7 +184,7 @@ class OutputConfig(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fie
     def _check_url(self, url: str, origin: str) -> None:
         if self.kind == "apprise":  # its addresses have many forms, and its sender checks them
             return
-        schemes = ("mqtt", "mqtts") if self.kind == "mqtt" else ("http", "https")
+        schemes = SCHEMES if self.kind == "mqtt" else ("http", "https")
         try:
             parts = urlsplit(url)
             valid = parts.scheme in schemes and bool(parts.hostname) and parts.port != 0

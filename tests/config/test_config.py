@@ -210,7 +210,7 @@ def test_the_shipped_config_is_valid_with_its_examples_switched_on(saved):
     shipped = (ROOT / "config.toml").read_text()
     assert [source.kind for source in load_config(ROOT / "config.toml").source] == ["simulated"]
     config = load_config(saved(re.sub(r"(?m)^# (\[\[|\w+ = )", r"\1", shipped)))
-    assert [source.kind for source in config.source] == ["simulated", "mqtt", "binance"]
+    assert [source.kind for source in config.source] == ["simulated", "mqtt", "coinbase"]
     assert config.output[-1].kind == "slack"
 
 

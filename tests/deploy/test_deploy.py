@@ -11,7 +11,7 @@ import paho.mqtt.publish
 import pytest
 import yaml
 
-from monitor.config import load_config
+from monitor.config import configured_state, load_config
 from tests.deploy.stack import DASHBOARDS, DEPLOY, shipped_broker
 from tests.support.needs import ROOT, missing, program
 from tests.support.processes import jumpmon, wait_for
@@ -124,3 +124,27 @@ def test_the_broker_drops_nothing_of_a_burst(tmp_path):
             client.disconnect()
             client.loop_stop()
     assert received == list(range(5000))
+
+
+def test_systemd_accepts_the_unit(tmp_path):
+    unit = (DEPLOY / "jumpmon.service").read_text()
+    (tmp_path / "jumpmon.service").write_text(unit.replace("/opt/jumpmon/bin/jumpmon", "/bin/true"))
+    command = [program("systemd-analyze", "systemd"), "verify", tmp_path / "jumpmon.service"]
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert result.returncode == 0 and "jumpmon.service" not in result.stderr, result.stderr
+
+
+def test_history_looks_where_the_unit_writes(tmp_path):
+    unit = (DEPLOY / "jumpmon.service").read_text()
+    (step,) = re.findall(
+        r"^(sed .*) > /etc/jumpmon/", (ROOT / "docs/operations.md").read_text(), re.M
+    )
+    (tmp_path / "config.toml").write_bytes(subprocess.check_output(shlex.split(step), cwd=ROOT))
+    assert "--state" not in unit and "StateDirectory=jumpmon\n" in unit
+    assert str(configured_state(tmp_path / "config.toml")) == "/var/lib/jumpmon/state"
+
+
+def test_compose_passes_secrets_that_git_and_the_image_leave_out():
+    assert COMPOSE["jumpmon"]["env_file"] == [{"path": "./secrets.env", "required": False}]
+    assert "secrets.env" in (DEPLOY / ".gitignore").read_text().split()
+    assert "!deploy" not in (DEPLOY / "Dockerfile.dockerignore").read_text().split()

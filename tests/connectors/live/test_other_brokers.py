@@ -21,8 +21,9 @@ async def test_crashes_before_and_after_the_journal_count_each_trade_once(start,
                 sink.gate.clear()  # the next delivery is never acknowledged
                 await publish(broker, map(trade, range(10 * life + 5, 10 * life + 10)))
                 await sink.holds(kept[0] + 1)
-            rows, new = (sink.rows, sink.receipts) if journalled else (None, None)
-            rows, new = rows or sink.rows[: kept[0]], new or sink.receipts[: kept[1]]
+            if not journalled:
+                del sink.rows[kept[0] :], sink.receipts[kept[1] :]
+            rows, new = sink.rows, sink.receipts
             prices, receipts = prices + [row.price for row in rows], receipts + new
             flags += [row.flags for row in rows]
         source = source_at(broker.url)

@@ -35,11 +35,8 @@ class AppriseSender(Sender):
 
     def __init__(self, config: OutputConfig) -> None:
         super().__init__(config)
-        asset = AppriseAsset(app_id="jumpmon", app_desc="jumpmon", image_url_mask="")
-        self._apprise = Apprise(asset=asset)
-        if not self._apprise.add(config.resolve_url()) or len(self._apprise) != 1:
-            raise InputError("an apprise output needs one address that Apprise can read")
-        self._service = str(self._apprise[0].service_name)
+        self._url = config.resolve_url()
+        self._service = str(self._client()[0].service_name)
 
     def note_own_url(self, url: str) -> None:
         self.desk_url = self.config.desk_url or url
@@ -62,8 +59,17 @@ class AppriseSender(Sender):
         finally:
             thread.close()
 
+    def _client(self) -> Apprise:
+        """A new one for each send, since sends can overlap and it keeps state."""
+        client = Apprise(
+            asset=AppriseAsset(app_id="jumpmon", app_desc="jumpmon", image_url_mask="")
+        )
+        if not client.add(self._url) or len(client) != 1:
+            raise InputError("an apprise output needs one address that Apprise can read")
+        return client
+
     def _notify(self, title: str, body: str, kind: NotifyType) -> None:
-        with self._apprise.notify(body, title, kind, NotifyFormat.TEXT) as result:
+        with self._client().notify(body, title, kind, NotifyFormat.TEXT) as result:
             if not result:
                 words = " ".join(line.message for line in result.logs())
                 status = re.search(r"\berror=(\d{3})\b", words)

@@ -29,7 +29,7 @@ class SlackSender(WebhookSender):
 
     def _line(self, entry: Entry, room: int) -> str:
         link = chart_link(self.desk_url, entry.event)
-        ending = f" <{html.escape(link, quote=False)}|chart>" if link else ""
+        ending = f" {html.escape(link, quote=False)}" if link else ""
         return _fit(self.sentence(entry), max(room - len(ending), room // 2)) + ending
 
     async def _describe_refusal(self, response: aiohttp.ClientResponse) -> str:

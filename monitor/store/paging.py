@@ -1,54 +1,21 @@
-"""`paging.sqlite`: undelivered events, mutes and acknowledgements.
-
-It is apart from the events so that a command can change it while a monitor holds the folder's
-lock. Read from one thread. A write opens its own connection, so any thread may wait for the disk.
-"""
+"""Undelivered events, mutes and acknowledgements, as `paging.sqlite` keeps them."""
 
 from __future__ import annotations
 
 import json
-import sqlite3
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
-from pathlib import Path
-from typing import Any, Final, NamedTuple
-
-import structlog
+from typing import Final, NamedTuple
 
 from connectors.errors import InputError
 from monitor.events import decode_event, encode_event
-from monitor.store.database import connect_file
-from monitor.store.disk import explained
+from monitor.store.paging_file import PagingFile
 from monitor.store.reader import Entry
 from monitor.times import DAY_NS
 
-FILE_NAME: Final = "paging.sqlite"
-_VERSION: Final = 1
 _MUTES_KEPT: Final = 1000  # ended ones too: they say which past alerts were muted
 _GIVEN_UP_KEPT_NS: Final = 30 * DAY_NS
-_SCHEMA: Final = f"""
-BEGIN IMMEDIATE;
-CREATE TABLE IF NOT EXISTS undelivered (
-    output TEXT NOT NULL,
-    id TEXT NOT NULL,
-    reason TEXT NOT NULL,
-    refusals INTEGER NOT NULL,  -- failures that this event may have caused
-    given_up INTEGER NOT NULL,
-    since_ns INTEGER NOT NULL,  -- when it was raised, or sent again by hand
-    sequence INTEGER NOT NULL,
-    json TEXT NOT NULL,
-    raised_ns INTEGER NOT NULL,
-    due_ns INTEGER NOT NULL,
-    PRIMARY KEY (output, id)
-);
-CREATE INDEX IF NOT EXISTS undelivered_in_order ON undelivered (output, given_up, sequence);
-CREATE TABLE IF NOT EXISTS mutes (pattern TEXT NOT NULL, start_ns INTEGER, end_ns INTEGER);
-CREATE TABLE IF NOT EXISTS acknowledged (id TEXT PRIMARY KEY, time_ns INTEGER NOT NULL);
-PRAGMA user_version = {_VERSION};
-COMMIT;
-"""
 _IN_LIST: Final = "IN (SELECT value FROM json_each(?))"
 _RETRYING: Final = "output = ? AND given_up = 0"
 _END_MUTE: Final = "UPDATE mutes SET end_ns = ?1 WHERE pattern = ?2 AND end_ns > ?1"
@@ -71,19 +38,8 @@ class Mute(NamedTuple):
         return symbol == self.pattern or fnmatchcase(symbol, self.pattern)
 
 
-class PagingState:
-    """With `create`, the file is made if it is absent, and set aside if it is damaged."""
-
-    def __init__(self, folder: Path, *, create: bool = False) -> None:
-        self._path = folder / FILE_NAME
-        self._connection: sqlite3.Connection | None = None
-        self._mutes: tuple[int, list[Mute]] = (0, [])
-        if create:
-            self._create()
-
-    def close(self) -> None:
-        if self._connection:
-            self._connection.close()
+class PagingState(PagingFile):
+    _mutes: tuple[int, list[Mute]] = (0, [])  # with the revision at which they were read
 
     def undelivered(self) -> list[Undelivered]:
         """Those of every output, oldest first."""
@@ -155,11 +111,6 @@ class PagingState:
                 [(names[output], *rest) for output, *rest in rows if output in names],
             )
 
-    def revision(self) -> int:
-        """Changes with each write, by any process."""
-        rows = self._read("PRAGMA data_version")
-        return int(rows[0][0]) if rows else 0
-
     def mutes(self) -> list[Mute]:
         """Past and present. Quick enough for the alert path: read again only after a write."""
         if (version := self.revision()) != self._mutes[0]:
@@ -207,39 +158,3 @@ class PagingState:
             Undelivered(output, reason, refusals, bool(given_up), Entry(n, decode_event(text), *ns))
             for output, _, reason, refusals, given_up, _, n, text, *ns in rows
         ]
-
-    def _read(self, query: str, *values: object) -> list[Any]:
-        with explained(self._path):
-            if self._connection is None:
-                if not self._path.exists():  # a folder of the first release
-                    return []
-                self._connection = self._connect(write=False)
-            return self._connection.execute(query, values).fetchall()
-
-    def _write(self, statement: str, *values: object) -> int:
-        values = tuple(json.dumps(x) if isinstance(x, list | tuple) else x for x in values)
-        with self._writing() as database:
-            return database.execute(statement, values).rowcount
-
-    @contextmanager
-    def _writing(self) -> Iterator[sqlite3.Connection]:
-        with explained(self._path), closing(self._connect(write=True)) as database, database:
-            yield database
-
-    def _connect(self, *, write: bool) -> sqlite3.Connection:
-        return connect_file(self._path, _SCHEMA, _VERSION, write=write)
-
-    def _create(self) -> None:
-        try:
-            with closing(sqlite3.connect(self._path)) as database:
-                damaged = database.execute("PRAGMA quick_check").fetchone() != ("ok",)
-        except sqlite3.DatabaseError as error:  # any other kind is raised again below
-            damaged = error.sqlite_errorname in ("SQLITE_CORRUPT", "SQLITE_NOTADB")
-        with explained(self._path):
-            if damaged:
-                kept = self._path.replace(f"{self._path}.{time.time_ns()}.damaged")
-                for suffix in ("-wal", "-shm"):
-                    Path(f"{self._path}{suffix}").unlink(missing_ok=True)
-                lost = "mutes, acknowledgements and undelivered events are lost"
-                structlog.get_logger().error(f"damaged file set aside: {lost}", file=str(kept))
-            self._connect(write=True).close()

@@ -11,24 +11,21 @@ from contextlib import suppress
 from dataclasses import asdict
 from typing import Any, Final
 
-import msgspec
-
 from connectors.errors import InputError
 from connectors.source import FeedHealth
 from monitor.engine.calendars import load_calendar
 from monitor.engine.snapshot import DaySnapshot
 from monitor.engine.status import SymbolStatus
-from monitor.events import Event, event_time
-from monitor.outputs.alert_text import is_page, label_of
+from monitor.events import Event
 from monitor.outputs.engine_view import EngineView, SymbolKey, in_turns
 from monitor.outputs.event_filter import was_muted
 from monitor.store import Store
 from monitor.store.paging import Mute, PagingState
 from monitor.times import HOUR_NS, parse_time
 from monitor.web import stored
+from monitor.web.alert_cards import alert_card
 from monitor.web.alert_log import AlertLog, SymbolHistory
-from monitor.web.message_times import split_times
-from monitor.web.price_chart import chart_points
+from monitor.web.price_chart import price_chart
 
 ORDERS: Final = ("recent", "name", "statistic", "stale")
 ROWS_SHOWN: Final = 100
@@ -143,20 +140,15 @@ class Desk:
         if len(prices) < 2 and (day := self._last_day(source, symbol)):
             session, times_ns, prices = day.session, day.times_ns, day.prices
         missing = earlier and len(prices) > 1 and parse_time(at) < int(times_ns[0]) - HOUR_NS
-        chart = {"session": session, "live": session == status.session, "missing": missing}
-        return row | _charted(chart | chart_points(times_ns, prices), self._history(status))
+        facts = {"session": session, "live": session == status.session, "missing": missing}
+        return row | price_chart(times_ns, prices, self._history(status), **facts)
 
     async def _stored_chart(self, source: str, symbol: str, at: str) -> dict[str, Any] | None:
         charts, key = self._stored_charts, (source, symbol, at)
         if at and self._store and key not in charts:
-            if found := await asyncio.to_thread(stored.day_at, self._store.folder, *key):
-                day, history = found
-                self._calendars.add(day.calendar)
-                chart = {"session": day.session, "past": True} | chart_points(
-                    day.times_ns, day.prices
-                )
-                names = {"source": source, "symbol": symbol, "calendar": day.calendar, "at": at}
-                charts[key] = names | _charted(chart, history)
+            if chart := await asyncio.to_thread(stored.chart_at, self._store.folder, *key):
+                self._calendars.add(chart["calendar"])
+                charts[key] = chart
             if len(charts) > _STORED_CHARTS_KEPT:
                 del charts[next(iter(charts))]
         return charts.get(key)
@@ -168,12 +160,8 @@ class Desk:
         store = self._store
         seen = store.paging.acknowledged(event.id for event in events) if store else set()
         return [
-            msgspec.to_builtins(event)
+            alert_card(event, zones)
             | {
-                "time": event_time(event),
-                "label": label_of(event),
-                "page": is_page(event),
-                "parts": split_times(getattr(event, "message", ""), zones),
                 "retracted": event.id in retracted,
                 "acknowledged": event.id in seen,
                 "muted": store is not None
@@ -248,8 +236,3 @@ class Desk:
                 }
             )
         return rows
-
-
-def _charted(chart: dict[str, Any], history: SymbolHistory) -> dict[str, Any]:
-    marks = {"marks": history.marks, "moves": history.shaded()}
-    return {"chart": chart, "close": history.close} | marks

@@ -1,4 +1,4 @@
-"""A day's prices, thinned for the page."""
+"""A day's prices, thinned for the page, with its alerts and its close."""
 
 from __future__ import annotations
 
@@ -7,12 +7,18 @@ from typing import Any, Final
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.web.alert_log import SymbolHistory
+
 CHART_BUCKETS: Final = 600
 
 
-def chart_points(times_ns: NDArray[np.int64], prices: NDArray[np.float64]) -> dict[str, Any]:
+def price_chart(
+    times_ns: NDArray[np.int64], prices: NDArray[np.float64], history: SymbolHistory, **facts: Any
+) -> dict[str, Any]:
     kept = _extremes(prices)
-    return {"times_ms": (times_ns[kept] // 1_000_000).tolist(), "prices": prices[kept].tolist()}
+    points = {"times_ms": (times_ns[kept] // 1_000_000).tolist(), "prices": prices[kept].tolist()}
+    marks = {"marks": history.marks, "moves": history.shaded()}
+    return {"chart": facts | points, "close": history.close} | marks
 
 
 def _extremes(prices: NDArray[np.float64]) -> NDArray[np.intp]:

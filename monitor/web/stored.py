@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
-from monitor.engine.snapshot import DaySnapshot
 from monitor.events import Event, Retraction, event_time
 from monitor.store import Store
 from monitor.times import DAY_NS, format_time, parse_time
 from monitor.web.alert_log import ALERTS_SHOWN, LEVELS, LISTED_TYPES, SymbolHistory, level_of
+from monitor.web.price_chart import price_chart
 
 
 def alerts_before(folder: Path, level: str, before: str) -> tuple[list[Event], set[str]]:
@@ -34,9 +35,7 @@ def _page(store: Store, level: str, before: str) -> Iterator[Event]:
             yield event
 
 
-def day_at(
-    folder: Path, source: str, symbol: str, at: str
-) -> tuple[DaySnapshot, SymbolHistory] | None:
+def chart_at(folder: Path, source: str, symbol: str, at: str) -> dict[str, Any] | None:
     """The closed day that holds this instant, with its alerts and verdicts."""
     first, last = _dates_around(at, at)
     with Store(folder) as store:
@@ -52,7 +51,9 @@ def day_at(
                 ):
                     history.add(event)
                 history.add(session)
-                return day, history
+                names = {"source": source, "symbol": symbol, "calendar": day.calendar, "at": at}
+                facts = {"session": day.session, "past": True}
+                return names | price_chart(day.times_ns, day.prices, history, **facts)
     return None
 
 

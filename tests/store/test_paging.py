@@ -3,7 +3,7 @@ import shutil
 from structlog.testing import capture_logs
 
 from monitor.store import Store
-from monitor.store.paging import FILE_NAME
+from monitor.store.paging_file import FILE_NAME
 from monitor.times import HOUR_NS
 from tests.support.needs import ROOT
 

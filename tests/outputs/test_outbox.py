@@ -5,6 +5,7 @@ import json
 import random
 from contextlib import asynccontextmanager
 from types import SimpleNamespace
+from urllib.parse import unquote
 
 import aiomqtt
 import pytest
@@ -18,8 +19,7 @@ from monitor.outputs.config import OutputConfig
 from monitor.service.monitor import Monitor
 from monitor.store import Store
 from tests.service.harness import jump, make_config, until
-from tests.support.needs import program
-from tests.support.processes import Server, free_port
+from tests.support.processes import free_port, mosquitto, nats
 
 pytestmark = pytest.mark.usefixtures("idle_sources")
 
@@ -146,16 +146,10 @@ async def test_random_refusals_and_restarts_lose_no_page(tmp_path):
 
 
 async def test_nats_gets_the_symbols_on_which_it_hangs_up(tmp_path):
-    port, settings = free_port(), tmp_path / "nats.conf"
-    settings.write_text(
-        f'server_name: test\nlisten: "127.0.0.1:{free_port()}"\n'
-        f'jetstream {{store_dir: "{tmp_path}"}}\nmqtt {{listen: "127.0.0.1:{port}"}}\n'
-    )
-    command = [program("nats-server", "nats-server"), "-c", settings]
-    output = OutputConfig(kind="mqtt", url=f"mqtt://127.0.0.1:{port}")
     symbols, topics = ["BRK.B", "IBM", "BRK B", "SPY"], {}
-    with Server(command, port, tmp_path / "nats.log"):
-        async with aiomqtt.Client("127.0.0.1", port) as client, asyncio.timeout(90):
+    with nats(tmp_path) as server:
+        output = OutputConfig(kind="mqtt", url=server.url)
+        async with aiomqtt.Client("127.0.0.1", server.port) as client, asyncio.timeout(90):
             await client.subscribe("jumpmon/#", 1)
             async with Monitor(make_config(tmp_path, output)) as monitor:
                 monitor.pipeline.publish([jump(n, symbol=name) for n, name in enumerate(symbols)])
@@ -164,14 +158,18 @@ async def test_nats_gets_the_symbols_on_which_it_hangs_up(tmp_path):
                     if len(topics) == len(symbols):
                         break
     assert (topics["BRK B"], topics["IBM"]) == ("jumpmon/jump/BRK%20B", "jumpmon/jump/IBM")
+    assert unquote(topics["BRK.B"]) == "jumpmon/jump/BRK.B"
 
 
-async def test_mosquitto_sees_the_client_id_and_keeps_the_plain_topic(tmp_path, broker):
-    output = OutputConfig(kind="mqtt", url=broker.url, client_id="desk-7")
-    async with aiomqtt.Client("127.0.0.1", broker.port) as client, asyncio.timeout(90):
-        await client.subscribe("jumpmon/#", 1)
-        async with Monitor(make_config(tmp_path, output)) as monitor:
-            monitor.pipeline.publish([jump(0, symbol="BRK.B")])
-            message = await anext(client.messages)
+async def test_mosquitto_over_websockets_sees_the_client_id_and_the_plain_topic(tmp_path):
+    port = free_port()
+    output = OutputConfig(kind="mqtt", url=f"ws://127.0.0.1:{port}", client_id="desk-7")
+    lines = f"listener {port} 127.0.0.1", "protocol websockets", "socket_domain ipv4"
+    with mosquitto(tmp_path, *lines) as broker:
+        async with aiomqtt.Client("127.0.0.1", broker.port) as client, asyncio.timeout(90):
+            await client.subscribe("jumpmon/#", 1)
+            async with Monitor(make_config(tmp_path, output)) as monitor:
+                monitor.pipeline.publish([jump(0, symbol="BRK.B")])
+                message = await anext(client.messages)
     assert message.topic.value == "jumpmon/jump/BRK.B"
     assert " as desk-7 " in broker.log.read_text()

@@ -12,6 +12,7 @@ parameter raises `InputError`. Only the names in `__all__` are public.
 """
 
 from monitor.stats.ait_sahalia_jacod import (
+    ait_sahalia_jacod_2009,
     finite_activity,
     infinite_activity,
     pooled_finite_activity,
@@ -30,7 +31,13 @@ from monitor.stats.brownian import (
     looks_pure_jump,
 )
 from monitor.stats.clustering import jump_clustering
+from monitor.stats.drift_bursts import (
+    drift_burst,
+    drift_burst_critical_value,
+    drift_burst_statistics,
+)
 from monitor.stats.hawkes import HawkesFit, hawkes_fit
+from monitor.stats.jiang_oomen_2008 import jiang_oomen
 from monitor.stats.kong_liu_jing_2015 import kong_liu_jing
 from monitor.stats.lee_hannig_2010 import (
     LevyJumps,
@@ -40,12 +47,14 @@ from monitor.stats.lee_hannig_2010 import (
     levy_jumps,
     qq_test,
 )
+from monitor.stats.lee_mykland_2008 import lee_mykland, lee_mykland_test
 from monitor.stats.long_span import (
     cross_excitation,
     jump_intensity,
     self_excitation,
     zero_mean_jumps,
 )
+from monitor.stats.noisy_variance import realized_kernel, two_scale_variance
 from monitor.stats.qq import qq_band, qq_test_of_statistics
 from monitor.stats.realized import RealizedMeasures, barndorff_nielsen_shephard, realized_measures
 from monitor.stats.result import TestResult
@@ -61,20 +70,27 @@ __all__ = [
     "Result",
     "TestResult",
     "activity_index",
+    "ait_sahalia_jacod_2009",
     "barndorff_nielsen_shephard",
     "belief",
     "big_jump_test",
     "characteristic_slopes",
     "cross_excitation",
+    "drift_burst",
+    "drift_burst_critical_value",
+    "drift_burst_statistics",
     "finite_activity",
     "gaussian_part",
     "hawkes_fit",
     "infinite_activity",
+    "jiang_oomen",
     "jump_clustering",
     "jump_intensity",
     "kong_liu_jing",
     "lee_hannig",
     "lee_hannig_threshold",
+    "lee_mykland",
+    "lee_mykland_test",
     "levy_jumps",
     "looks_pure_jump",
     "noise_robust_variance",
@@ -85,7 +101,9 @@ __all__ = [
     "qq_band",
     "qq_test",
     "qq_test_of_statistics",
+    "realized_kernel",
     "realized_measures",
     "self_excitation",
+    "two_scale_variance",
     "zero_mean_jumps",
 ]

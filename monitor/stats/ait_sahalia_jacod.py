@@ -27,6 +27,7 @@ from monitor.stats.result import (
 from monitor.stats.scale import coarsen, continuous_deviation
 
 CUTOFF_DEVIATIONS: Final = 8.0
+_VARIANCE_CUTOFF_DEVIATIONS: Final = 5.0
 _FEWEST_RETURNS: Final = 20
 _FINITE: Final = "finitely many jumps, beside a Brownian part"
 _INFINITE: Final = "infinitely many jumps"
@@ -81,6 +82,20 @@ def pooled_infinite_activity(
     return _infinite(_usable(days, cutoff), p, p_prime, gamma)
 
 
+@hypothesis_test("the price has no jumps", "the price has jumps")
+def ait_sahalia_jacod_2009(
+    r: ArrayLike, cutoff: float | None = None, p: float = 4, k: int = 2
+) -> TestResult:
+    """The same authors' "Testing for jumps in a discretely observed process", Theorem 6.
+
+    S is that of `finite_activity` on all returns: k^(p/2−1) without jumps, and 1 with them.
+    `cutoff` (five deviations by default) applies to the variance alone. Rejects for low z.
+    """
+    returns, u = _day(r, cutoff)
+    u *= _VARIANCE_CUTOFF_DEVIATIONS / CUTOFF_DEVIATIONS if cutoff is None else 1
+    return _finite([(returns, u)], p, k, truncated=False)
+
+
 def variance_constant(p: float, k: int) -> float:
     """N(p, k) of eq. 38. At p = 4 it is 16k(2k²−k−1)/35; eq. 49 misprints the 35 as 3."""
     # E|X|^p |Y|^p for normals of correlation ρ is m_p² 2F1(−p/2, −p/2; 1/2; ρ²), and ρ² = 1/k.
@@ -92,15 +107,17 @@ def variance_constant(p: float, k: int) -> float:
     return math.pow(k, p - 2) * (1 + k + (k - 1 - 2 * k * series) * squared_ratio)
 
 
-def _finite(days: list[_Day], p: float, k: int) -> TestResult:
+def _finite(days: list[_Day], p: float, k: int, *, truncated: bool = True) -> TestResult:
     require(2 < p <= 50, "p must be above 2 and at most 50")
     k = whole(k, "k", 2)
     if max(len(r) for r, _ in days) < 2 * k:
         raise Undecidable("too_short", f"needs at least {2 * k} returns")
     fine, unit = _kept(days)
-    coarse = np.concatenate([_within(coarsen(r, k), u) for r, u in days])
+    counted = days if truncated else [(r, math.inf) for r, _ in days]
+    coarse = np.concatenate([_within(coarsen(r, k), u) for r, u in counted])
     powers = (fine / unit) ** p
-    ratio = np.sum((coarse / unit) ** p) / powers.sum()
+    total = powers.sum() if truncated else np.sum((_kept(counted)[0] / unit) ** p)
+    ratio = np.sum((coarse / unit) ** p) / total
     deviation = np.sqrt(variance_constant(p, k) * (powers @ powers)) / powers.sum()
     return _result(ratio, k ** (p / 2 - 1), deviation, days)
 

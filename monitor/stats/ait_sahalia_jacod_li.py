@@ -127,13 +127,18 @@ def noise_robust_variance(r: ArrayLike, window: int | None = None) -> NoiseSplit
         means, noises = _preaverage(returns, weights)
         gain = weights @ weights - np.sum(np.diff(weights) ** 2) / 2
         variance = float(means @ means - noises.sum() / 2) / len(means) / float(gain)
-        if variance <= 0:
-            raise Undecidable("all_noise", "no variance is left after removing noise")
-        realized = float(returns @ returns) / len(returns)
-        noise = max(realized - variance, 0.0)
-        total = finite(variance * len(returns) * unit * unit)
+        return split_noise(returns, variance, unit)
     except Undecidable as error:
         return NoiseSplit(reason=str(error))
+
+
+def split_noise(returns: Floats, variance: float, unit: float) -> NoiseSplit:
+    """`returns` are in multiples of `unit`, and `variance` is the price's own over one of them."""
+    if variance <= 0:
+        raise Undecidable("all_noise", "no variance is left after removing noise")
+    realized = float(returns @ returns) / len(returns)
+    noise = max(realized - variance, 0.0)
+    total = finite(variance * len(returns) * unit * unit)
     return NoiseSplit(total, unit * math.sqrt(noise / 2), noise / realized)
 
 

@@ -7,6 +7,7 @@ standard deviations of the continuous part: the paper's 1.2 Δ^0.47 at its 30% v
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Final
 
@@ -31,6 +32,7 @@ from monitor.stats.threshold import lee_hannig_threshold
 _CUTOFF_DEVIATIONS: Final = 6.0
 _CENTRE: Final = 2.0  # too many |T| below this come from the tick size, not from jumps
 _LARGEST_STATISTIC: Final = 1e100
+_Statistics = tuple[int, NDArray[np.intp], Floats]  # as `standardise` gives them
 
 
 class NoValues(np.ndarray[Any, np.dtype[np.float64]]):
@@ -77,8 +79,12 @@ def lee_hannig(r: ArrayLike, window: int | None = None, cutoff: float | None = N
     Eq. 3–4. Element 0 belongs to return K. Unfit data gives an empty array with a `reason`.
     Where only some windows hold no variance, the array is masked there.
     """
+    return each_return(r, lambda: _statistics(r, window, cutoff))
+
+
+def each_return(r: ArrayLike, compute: Callable[[], _Statistics]) -> Floats:
     try:
-        k, tested, statistics = _statistics(r, window, cutoff)
+        k, tested, statistics = compute()
     except Undecidable as error:
         return NoValues.because(error)
     count = len(as_vector(r)) - k
@@ -95,7 +101,11 @@ def big_jump_test(
 ) -> TestResult:
     """Proposition 2 for a whole series: `statistic` is the largest |T|, z its Gumbel score."""
     _, _, statistics = _statistics(r, window, cutoff)
-    n, largest = len(as_vector(r)), np.abs(statistics).max()
+    return largest_statistic(statistics, len(as_vector(r)))
+
+
+def largest_statistic(statistics: Floats, n: int) -> TestResult:
+    largest = np.abs(statistics).max()
     centre = lee_hannig_threshold(n, alpha=-math.expm1(-1))
     score = (largest - centre) * math.sqrt(2 * math.log(n))
     return TestResult(largest, score, -np.expm1(-np.exp(-score)))
@@ -174,10 +184,7 @@ def classify_jumps(
     )
 
 
-def _statistics(
-    r: ArrayLike, window: int | None, cutoff: float | None
-) -> tuple[int, NDArray[np.intp], Floats]:
-    """K, the index of each return whose window holds variance, and its T."""
+def _statistics(r: ArrayLike, window: int | None, cutoff: float | None) -> _Statistics:
     returns = as_returns(r, 20 if window is None else whole(window, "window", 1) + 1)
     n = len(returns)
     k = min(math.isqrt(252 * n), n // 4) if window is None else int(window)
@@ -187,10 +194,15 @@ def _statistics(
     kept = np.where(np.abs(returns) <= cutoff, returns, 0.0)
     unit = np.abs(kept).max() or 1.0
     sums = np.concatenate([[0.0], np.cumsum(np.square(kept / unit))])
-    variances = (sums[k:-1] - sums[: -k - 1]) / k
+    return standardise(returns, (sums[k:-1] - sums[: -k - 1]) / k, unit)
+
+
+def standardise(returns: Floats, variances: Floats, unit: float = 1.0) -> _Statistics:
+    """How many first returns lack a variance, the index of each with a positive one, and its T."""
+    k = len(returns) - len(variances)
     tested = np.flatnonzero(variances > 0)
     if not len(tested):
-        raise Undecidable("degenerate", "no window holds a move smaller than the cutoff")
+        raise Undecidable("degenerate", "no window holds ordinary moves to compare with")
     with np.errstate(over="ignore"):
         statistics = returns[tested + k] / unit / np.sqrt(variances[tested])
     return k, tested + k, np.clip(statistics, -_LARGEST_STATISTIC, _LARGEST_STATISTIC)

@@ -19,7 +19,7 @@ from monitor.stats.result import Floats
 from monitor.validate.design import Cell, Design, Outcome, Paper, rejects
 from monitor.validate.models import Heston, add_jumps, stable
 
-_Test = Literal["big", "qq", "qq_known_volatility"]
+_Test = Literal["big", "qq", "qq_known_volatility", "aj"]
 _LEVEL: Final = 0.05
 _STABLE_INDEX: Final = 1.7629
 _CONSTANT: Final = Heston(speed=0.0, level=0.3**2, vol_of_vol=0.0)
@@ -42,16 +42,16 @@ _TABLE_4: Final = {
     15: (0.886, 1.0, 0.943, 1.0),
     5: (1.0, 1.0, 1.0, 1.0),
 }
-_TABLE_5: Final = (  # the LH columns: jumps, seconds, θ, rate
-    ("Cauchy", 60, 1, 0.54),
-    ("Cauchy", 60, 2, 0.74),
-    ("Cauchy", 60, 4, 0.93),
-    ("Cauchy", 15, 1, 0.76),
-    ("Cauchy", 15, 2, 0.93),
-    ("Cauchy", 5, 1, 0.88),
-    ("Cauchy", 1, 1, 0.97),
-    ("stable", 60, 1, 0.99),
-    ("stable", 15, 1, 1.0),
+_TABLE_5: Final = (  # jumps, seconds, θ, and the rates of the LH and AJ columns
+    ("Cauchy", 60, 1, 0.54, 0.31),
+    ("Cauchy", 60, 2, 0.74, 0.38),
+    ("Cauchy", 60, 4, 0.93, 0.45),
+    ("Cauchy", 15, 1, 0.76, 0.58),
+    ("Cauchy", 15, 2, 0.93, 0.75),
+    ("Cauchy", 5, 1, 0.88, 0.73),
+    ("Cauchy", 1, 1, 0.97, 0.87),
+    ("stable", 60, 1, 0.99, 0.77),
+    ("stable", 15, 1, 1.0, 0.96),
 )
 
 
@@ -71,6 +71,8 @@ class _Day:
         returns = self._returns(rng, window + count, step)
         if test == "qq":
             return rejects(stats.qq_test(returns, window, cutoff).p_value, _LEVEL)
+        if test == "aj":
+            return rejects(stats.ait_sahalia_jacod_2009(returns[window:], cutoff).p_value, _LEVEL)
         if test == "qq_known_volatility":
             statistics = returns[window:] / math.sqrt(self.volatility.level * step)
             return rejects(stats.qq_test_of_statistics(statistics).p_value, _LEVEL)
@@ -103,9 +105,10 @@ def _designs() -> Iterator[Design]:
             for theta, printed in zip((0.15, 0.3), _TABLE_4[seconds][column:], strict=False):
                 jumpy = replace(day, levy_scale=theta)
                 yield _design(Cell(4, "power", f"{where}, θ={theta}", printed), jumpy, "qq")
-    for jumps, seconds, theta, printed in _TABLE_5:
+    for jumps, seconds, theta, printed, theirs in _TABLE_5:
         day = _Day(seconds, levy_scale=theta, cauchy=jumps == "Cauchy")
         yield _design(Cell(5, "power", f"{seconds} s, {jumps}, θ={theta}", printed), day, "qq")
+        yield _design(Cell(5, "power", f"{seconds} s, {jumps}, θ={theta}, AJ", theirs), day, "aj")
 
 
 def _probes() -> Iterator[Design]:
@@ -129,7 +132,7 @@ PAPER: Final = Paper(
         2: "false detections at 5%",
         3: "the big-jump test at 5%",
         4: "the QQ test at 5%, small stable jumps",
-        5: "the QQ test at 5%, Cauchy and stable jumps",
+        5: "the QQ test, and Aït-Sahalia and Jacod's of 2009 (AJ), at 5%, Cauchy and stable jumps",
     },
     designs=(*_designs(), *_probes()),
 )

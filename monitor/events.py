@@ -131,6 +131,7 @@ class Session(_Event, tag="session", frozen=True, kw_only=True):
     tests: dict[str, dict[str, Any]]
     verdicts: dict[str, str]  # jumps, activity, brownian
     reasons: dict[str, str]
+    clocks: dict[str, str] = {}  # what decided each verdict that is: "clock", "trades" or "both"
 
 
 class Feed(_Event, tag="feed", frozen=True, kw_only=True):

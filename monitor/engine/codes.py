@@ -39,4 +39,5 @@ CAME_BACK, CANCELLED = range(2)
 TAKE_ROWS, RELEASE_PENDING, TIME_OUT, END_SEGMENT = range(4)
 DONE, NEW_SYMBOL, NEXT_SEGMENT, CLOSES_DUE, OWN_CLOSE, ID_MEMORY, SIGNALS_FULL = range(7)
 FIRST_TRADE: Final = 7  # of a session
+TRADE_GRID_FULL: Final = 8
 UNKNOWN_SLOT: Final = -1  # lower values stand for a refused symbol: -2 - reason

@@ -154,6 +154,8 @@ class Feed:
             self._close_symbol(symbols[slot])
         elif need == codes.ID_MEMORY:
             symbols[slot].remember_ids()
+        elif need == codes.TRADE_GRID_FULL:
+            symbols[slot].extend_trade_grid()
         elif need == codes.CLOSES_DUE:
             self._close_due(self.clock_ns)
 

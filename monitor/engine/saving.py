@@ -7,9 +7,10 @@ from typing import Any, Final
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from connectors.errors import InputError
-from monitor.engine import codes, state_v1
+from monitor.engine import codes, state_v1, trade_grid
 from monitor.engine.alerts.builder import AlertBuilder
 from monitor.engine.calendars import Hours
 from monitor.engine.settings import Market
@@ -25,7 +26,7 @@ class SavedSymbol(msgspec.Struct, frozen=True):
     hours: Hours | None
     fields: dict[str, Any]  # of `SymbolState`
     history: bytes
-    arrays: dict[str, bytes]  # the grid only as far as it is filled
+    arrays: dict[str, bytes]  # the grids only as far as they are filled
     extended: SavedSymbol | None = None  # its `alerts` are empty: it shares these
 
 
@@ -58,6 +59,8 @@ def _saved(symbol: Symbol, alerts: AlertBuilder) -> SavedSymbol:
     arrays = {name: array for name, array in symbol.arrays.items() if name != "thresholds"}
     if "grid" in arrays and symbol.state.cell_end_ns:
         arrays["grid"] = arrays["grid"][: symbol.state.cell + 1]
+    if "trade_grid" in arrays:
+        arrays["trade_grid"] = arrays["trade_grid"][: symbol.state.trade_points]
     packed = {name: arrays[name].tobytes() for name in sorted(arrays)}
     history = symbol.history.tobytes()
     extended = _saved(symbol.extended, _NO_ALERTS) if symbol.extended else None
@@ -84,7 +87,10 @@ def load_symbol(saved: SavedSymbol) -> Symbol:
         "ids": (ID_BYTES,),
     }
     for name, data in saved.arrays.items():
-        array = np.zeros(shapes[name], np.uint8 if name == "ids" else np.float64)
+        if name == "trade_grid":
+            array: NDArray[Any] = trade_grid.allocate(s)
+        else:
+            array = np.zeros(shapes[name], np.uint8 if name == "ids" else np.float64)
         values = np.frombuffer(data, array.dtype)
         array.reshape(-1)[: len(values)] = values
         symbol.attach(name, array)

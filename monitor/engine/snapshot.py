@@ -44,6 +44,10 @@ class DaySnapshot(msgspec.Struct, frozen=True, kw_only=True, eq=False):
     pattern: np.ndarray
     statistic: np.ndarray
     threshold: np.ndarray
+    # Trade time, which bars lack: every `trade_stride`-th good price, and its seconds from the open
+    trade_stride: int = 0
+    trade_prices: np.ndarray = msgspec.field(default_factory=lambda: np.empty(0, np.float32))
+    trade_seconds: np.ndarray = msgspec.field(default_factory=lambda: np.empty(0, np.float32))
 
     @property
     def times_ns(self) -> NDArray[np.int64]:

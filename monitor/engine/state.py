@@ -51,6 +51,9 @@ class SymbolState(CStruct):
     grid_size: Int32
     window_next: Int32
     minute_count: Int32
+    trade_countdown: int  # good prices until the next point in trade time; see `trade_grid.py`
+    trade_points: Int32
+    trade_room: Int32
     price: float  # the last one that is past probation
     level: float  # the last one that is believed
     reference: float  # the interval's opening price; 0 before a segment's first trade
@@ -65,6 +68,8 @@ class SymbolState(CStruct):
     typical_spread: float
     quotes: int
     contract: int
+    trade_stride: int
+    trade_grid_at: int
     # ---- Every interval
     start_ns: int  # of the segment
     end_ns: int

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.engine import codes, intraday_pattern, tuning
+from monitor.engine import codes, intraday_pattern, trade_grid, tuning
 from monitor.engine.alerts.builder import AlertBuilder
 from monitor.engine.calendars import Calendar, Hours
 from monitor.engine.detectors import Parameters, jump_test, parameters_for
@@ -65,6 +65,9 @@ class Symbol:
     def remember_ids(self) -> None:
         self.attach("ids", np.zeros(ID_BYTES, np.uint8))
 
+    def extend_trade_grid(self) -> None:
+        self.attach("trade_grid", trade_grid.with_room(self.state, self.arrays["trade_grid"]))
+
     def adopt_market(self, market: Market) -> None:
         """Between two sessions."""
         if market.calendar != self.market.calendar:
@@ -87,6 +90,7 @@ class Symbol:
             expected = intraday_pattern.expected_variance(self.history, count, regular)
         s.grid_size, s.minute_count = -(-length_ns // s.step_ns) + 1, len(expected)
         self.attach("grid", np.zeros(s.grid_size))
+        self.attach("trade_grid", trade_grid.start(s))
         table = np.zeros((s.minute_count + 1, codes.MINUTE_COLUMNS))
         table[1:, codes.EXPECTED] = np.cumsum(expected)
         self.attach("minutes", table)
@@ -130,8 +134,10 @@ class Symbol:
             s.rejected[:], s.bad_prints, s.trades = [0] * len(s.rejected), 0, 0
             self.alerts.forget_session()
         s.due_ns = NEVER
-        # Every trade is now late or past the segment, so the kernel reads neither.
+        # Every trade is now late or past the segment, so the kernel reads none of these.
         self.attach("grid", np.zeros(0))
+        s.trade_points = s.trade_stride = s.trade_countdown = 0
+        self.attach("trade_grid", trade_grid.allocate(s))
         self.attach("minutes", np.zeros((0, codes.MINUTE_COLUMNS)))
 
     def is_regular(self, hours: Hours) -> bool:

@@ -24,6 +24,10 @@ MAX_BACKFILL_NS: Final = 15 * MINUTE_NS  # after a later first trade, the mornin
 COVERAGE_MARGIN_NS: Final = 5 * MINUTE_NS  # a day that lacks more at either end is partial
 ABANDONED_NS: Final = 7 * DAY_NS  # at `max_symbols`, a symbol silent this long gives up its slot
 
+# ---- Trade time
+FIRST_TRADE_STRIDE: Final = 8  # over fewer trades, chance waits and bounce shape the returns
+MOST_TRADE_POINTS: Final = 8192  # half as many are about the clock's returns in a stock's day
+
 # ---- Bad prints
 MIN_PRICE, MAX_PRICE = 1e-30, 1e30  # outside these, powers of a ratio leave a float's range
 LEAP_DEVIATIONS: Final = 3.0  # a step this long is rare enough to wait for the next print,

@@ -90,6 +90,8 @@ def snapshot(symbol: Symbol) -> DaySnapshot:
     margin_ns = max(tuning.COVERAGE_MARGIN_NS, symbol.silence_limit_ns)
     uncovered_ns = max(s.first_ns - hours.open_ns, hours.close_ns - s.last_ns)
     rejected = zip(codes.REASONS, s.rejected, strict=True)
+    # A session that an earlier version began has no such array.
+    in_trade_time = symbol.arrays.get("trade_grid", np.zeros((0, 2), np.float32))[: s.trade_points]
     return DaySnapshot(
         id=alerts.new_id("session", hours.close_ns),
         source=alerts.source,
@@ -116,6 +118,9 @@ def snapshot(symbol: Symbol) -> DaySnapshot:
         step_ns=s.step_ns,
         prices=_filled(grid),
         traded=grid > 0,
+        trade_stride=s.trade_stride,
+        trade_prices=in_trade_time[:, 0].copy(),
+        trade_seconds=in_trade_time[:, 1].copy(),
         holes=tuple(
             (max(start, hours.open_ns), end) for start, end in alerts.holes if end > hours.open_ns
         ),

@@ -1,5 +1,6 @@
 """Seeded markets whose truth is known: the hard tape, and clean paths of known kinds."""
 
+from monitor.simulate.bursty import BURSTY_KINDS, bursty_days
 from monitor.simulate.clean import CLEAN_KINDS, clean_days, clean_returns
 from monitor.simulate.model import (
     COIN,
@@ -18,6 +19,7 @@ from monitor.simulate.model import (
 from monitor.simulate.tape import hard_tape
 
 __all__ = [
+    "BURSTY_KINDS",
     "CLEAN_KINDS",
     "COIN",
     "CURRENCY",
@@ -31,6 +33,7 @@ __all__ = [
     "Planting",
     "Stall",
     "Stretch",
+    "bursty_days",
     "clean_days",
     "clean_returns",
     "hard_tape",

@@ -17,7 +17,7 @@ from monitor.simulate.tape import DEFAULT_START
 from monitor.times import SECOND_NS
 
 CLEAN_KINDS: Final = ("brownian", "jumps", "cauchy", "stable")
-_YEAR_S: Final = 252 * 23_400
+YEAR_S: Final = 252 * 23_400
 # A stable path can leave the range of a float; no market moves this far in a second.
 _LARGEST_RETURN: Final = 1.0
 
@@ -43,7 +43,7 @@ def clean_returns(
     planted: dict[int, float] = {}
     pure = kind == "stable"
     steps = stable_draws(rng, seconds, beta) / 2**0.5 if pure else rng.normal(size=seconds)
-    sd = volatility / math.sqrt(_YEAR_S)
+    sd = volatility / math.sqrt(YEAR_S)
     if kind == "cauchy":
         steps += 4 * math.tan(math.pi / 2 * tail_probability) * rng.standard_cauchy(seconds)
     if kind == "jumps":
@@ -68,7 +68,7 @@ def clean_days(
 ) -> Iterator[Stretch]:
     """One stretch a session, with a trade each second from the open to the close."""
     rng, price, name = np.random.default_rng(seed), 100.0, symbol or kind.upper()
-    minute_sd = volatility * math.sqrt(60 / _YEAR_S)
+    minute_sd = volatility * math.sqrt(60 / YEAR_S)
     for hours in islice(sessions(calendar, start), days):
         seconds = [np.arange(first, last, SECOND_NS) for first, last in hours.segments]
         time_ns = np.concatenate([*seconds, [hours.close_ns]])

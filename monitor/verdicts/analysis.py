@@ -6,12 +6,20 @@ from dataclasses import dataclass
 
 from monitor.engine.snapshot import DaySnapshot
 from monitor.stats import LevyJumps, TestResult
-from monitor.verdicts.activity import activity_without_grid, judge_activity
+from monitor.verdicts.activity import activity_without_grid, given_jumps, judge_activity
 from monitor.verdicts.brownian import brownian_without_grid, judge_brownian
-from monitor.verdicts.grids import Grid, averaging_grid, candidate_grids, jump_grid, shape_grid
+from monitor.verdicts.grids import (
+    Grid,
+    averaging_grid,
+    candidate_grids,
+    jump_grid,
+    pooling_grid,
+    shape_grid,
+)
 from monitor.verdicts.jump_search import BigJumps, find_big_jumps, find_small_jumps, strong_alerts
 from monitor.verdicts.jumps import judge_jumps, jumps_without_grid
 from monitor.verdicts.series import Series, day_series
+from monitor.verdicts.trade_time import allow_for_bursts, either_clock, trade_grid
 from monitor.verdicts.verdict import Verdict, why_no_grid
 
 
@@ -20,6 +28,7 @@ class Analysis:
     series: Series
     grids: list[Grid]
     shape: Grid | None  # for the tests of the distribution's shape: activity, Brownian, QQ
+    pooled: Grid | None  # what the day adds to the standing verdicts, on either clock
     big: BigJumps | None
     small: LevyJumps
     verdicts: dict[str, Verdict]
@@ -30,18 +39,29 @@ def analyse(day: DaySnapshot) -> Analysis:
     grids = candidate_grids(series)
     fine, shape = jump_grid(grids), shape_grid(grids)
     big = find_big_jumps(fine, strong_alerts(day)) if fine else None
-    no_shape = "" if shape else why_no_grid(series, grids, for_shape=True)
-    small = (
-        find_small_jumps(shape, big) if shape and big else LevyJumps(TestResult(reason=no_shape))
-    )
+    why = "" if shape else why_no_grid(series, grids, for_shape=True)
+    small = find_small_jumps(shape, big) if shape and big else LevyJumps(TestResult(reason=why))
     if big:
         jumps = judge_jumps(day, big, small, averaging_grid(grids))
     else:
         jumps = jumps_without_grid(day, why_no_grid(series, grids, for_shape=False))
     if shape:
-        activity = judge_activity(shape, jumps, small.qq)
-        brownian = judge_brownian(shape, jumps, activity)
+        activity = judge_activity(shape)
+        brownian = judge_brownian(shape, activity.answer, jump_free=jumps.answer == "absent")
     else:
-        activity, brownian = activity_without_grid(jumps, no_shape), brownian_without_grid(no_shape)
+        activity, brownian = activity_without_grid(why), brownian_without_grid(why)
+    pooled = shape or pooling_grid(grids, day.bars)
+    if trades := trade_grid(day):
+        trade_activity = judge_activity(trades)
+        trade_brownian = judge_brownian(trades, trade_activity.answer)
+        stream = activity.answer == "infinite" and shape is not None and shape.tail.is_heavy
+        hides_jumps = stream and trade_activity.answer != "infinite"
+        if shape and big and len(big.steps) and shape.shows_bursts and not stream:
+            jumps = allow_for_bursts(jumps, big, day)
+        activity = either_clock(activity, trade_activity, hides_jumps=hides_jumps)
+        brownian = either_clock(brownian, trade_brownian, hides_jumps=hides_jumps)
+        pooled = pooled if hides_jumps else trades
+    if shape or trades or jumps.answer == "absent":  # else the lack of a grid is the better reason
+        activity = given_jumps(activity, jumps.answer)
     verdicts = {"jumps": jumps, "activity": activity, "brownian": brownian}
-    return Analysis(series, grids, shape, big, small, verdicts)
+    return Analysis(series, grids, shape, pooled, big, small, verdicts)

@@ -7,15 +7,10 @@ rate. Kong, Liu and Jing's test is reported, rescaled, but has too little power 
 
 from __future__ import annotations
 
+import math
 from typing import Final
 
-from monitor.stats import (
-    TestResult,
-    activity_index,
-    characteristic_slopes,
-    gaussian_part,
-    kong_liu_jing,
-)
+from monitor.stats import TestResult, gaussian_part, kong_liu_jing
 from monitor.stats.brownian import STEEPEST_PURE_JUMP_SLOPE
 from monitor.stats.result import Floats
 from monitor.verdicts.grids import Grid
@@ -25,47 +20,62 @@ _NAMES: Final = ("activity_index", "characteristic_slopes", "gaussian_part", "ko
 _LEVEL: Final = 0.025
 # Under jumps of a low index a Brownian part is hard to see, so the test gets a looser level.
 # Dividing out volatility lowers z by about a half, so 7% of pure Cauchy days pass at this one.
-_LOW_INDEX: Final = 1.17
+LOW_INDEX: Final = 1.17
 _LOW_INDEX_LEVEL: Final = 0.15
-# Not verdict a Brownian part means little in a short sample, or where no stable law fits.
-_FEWEST_FOR_ABSENT: Final = 1000
-_LOWEST_SLOPE_Z: Final = -3.5
+# Under such jumps, and after bursts, which lower z further, "absent" needs z to lean its way.
+_CLEARLY_ABSENT_Z: Final = -1.0
+# Not finding a Brownian part, or a stream of jumps, means little in a shorter sample.
+_LONG_SAMPLE: Final = 1000
+# Trends and bursts take the index of real currencies down to here; only jumps take it lower.
+LOWEST_CONTINUOUS_INDEX: Final = 1.6
 
 
-def judge_brownian(grid: Grid, jumps: Verdict, activity: Verdict) -> Verdict:
+def judge_brownian(grid: Grid, activity: str, *, jump_free: bool = False) -> Verdict:
+    """`activity` is the answer of `judge_activity` on the same grid."""
     r = grid.standardised
-    index, slopes, gaussian = activity_index(r), characteristic_slopes(r), _gaussian_part(r)
-    results = (index, slopes, gaussian, kong_liu_jing(r, rescale=True))
+    gaussian = _gaussian_part(r)
+    results = (grid.index, grid.slopes, gaussian, kong_liu_jing(r, rescale=True))
     tests = on_grid(grid.series, **dict(zip(_NAMES, results, strict=True)))
-    moves = f"{step_words(grid.series)} moves"
-    if slopes.statistic is not None and slopes.statistic >= STEEPEST_PURE_JUMP_SLOPE:
-        reason = f"Ordinary {moves} follow the bell curve of a price that moves continuously."
-        return Verdict("present", reason, tests)
-    low_index = gaussian.details.get("beta", 2) < _LOW_INDEX
-    if gaussian.rejects(_LOW_INDEX_LEVEL if low_index else _LEVEL):
-        reason = f"Beneath the jumps, small {moves} show a price that also moves continuously."
-        return Verdict("present", reason, tests)
-    if jumps.answer == "absent" or activity.answer == "finite":
-        return Verdict(*_without_many_jumps(moves, index), tests)
-    one_law = gaussian.reason is None and slopes.z is not None and slopes.z > _LOWEST_SLOPE_Z
-    many_jumps = activity.answer == "infinite" and index.rejects()
-    hinted = low_index and gaussian.rejects(0.5)  # the Brownian part's fitted weight is positive
-    if one_law and many_jumps and not hinted and len(r) >= _FEWEST_FOR_ABSENT:
-        reason = (
-            f"The price moved by jumps alone, as far as {moves} can show: small and large ones "
-            f"follow one law, with activity index {index.statistic:.2f} where a continuous price "
-            "has 2."
-        )
-        return Verdict("absent", reason, tests)
-    reason = (
-        f"The {moves} have fat tails, but the day cannot tell pure jumps from bursts of "
-        "volatility, or from jumps on top of a continuous price."
-    )
-    return Verdict(UNDECIDED, reason, tests)
+    return Verdict(*_decide(grid, gaussian, "finite" if jump_free else activity), tests)
 
 
 def brownian_without_grid(why: str) -> Verdict:
     return Verdict(UNDECIDED, why, not_run(why, *_NAMES))
+
+
+def visible_part(standard_error: float) -> str:
+    """A sentence on the least Brownian part that `gaussian_part` finds nine times in ten."""
+    # Its weight is about the Brownian variance over that of a typical move, as the median gives it.
+    share = math.sqrt(3.5 * standard_error)
+    return f"A continuous part of {share:.0%} of a typical move would have shown; less could hide."
+
+
+def _decide(grid: Grid, gaussian: TestResult, activity: str) -> tuple[str, str]:
+    moves, index = f"{step_words(grid.series)} moves", grid.index
+    if (grid.slopes.statistic or 0) >= STEEPEST_PURE_JUMP_SLOPE:
+        return "present", f"Ordinary {moves} follow the bell curve of a continuous price."
+    low_index = gaussian.details.get("beta", 2) < LOW_INDEX
+    if gaussian.rejects(_LOW_INDEX_LEVEL if low_index else _LEVEL):
+        return "present", f"Beneath the jumps, small {moves} show a continuous price as well."
+    long_sample = grid.size >= _LONG_SAMPLE
+    if activity == "finite":
+        if index.rejects() and not (
+            long_sample and (index.statistic or 0) >= LOWEST_CONTINUOUS_INDEX
+        ):
+            return UNDECIDED, f"The tests disagree: {moves} add up like jumps, but few jumps show."
+        return "present", f"The {moves} add up like those of a price that moves continuously."
+    one_law = gaussian.z is not None and grid.slopes.z is not None and not grid.shows_bursts
+    may_hide = (low_index or grid.series.step_trades) and (gaussian.z or 0) > _CLEARLY_ABSENT_Z
+    if activity == "infinite" and index.rejects() and one_law and long_sample and not may_hide:
+        return "absent", (
+            f"The price moved by jumps alone: small and large {moves} follow one law, with "
+            f"activity index {index.statistic:.2f} where a continuous price has 2. "
+            + visible_part(gaussian.details["standard_error"])
+        )
+    return UNDECIDED, (
+        f"The {moves} have fat tails, but the day cannot tell pure jumps from bursts of "
+        "volatility, or from jumps on top of a continuous price."
+    )
 
 
 def _gaussian_part(r: Floats) -> TestResult:
@@ -74,9 +84,3 @@ def _gaussian_part(r: Floats) -> TestResult:
     if result.details.get("beta", 0) >= STEEPEST_PURE_JUMP_SLOPE and not result.rejects(_LEVEL):
         return TestResult(reason="The moves are too near a bell curve to split into two parts.")
     return result
-
-
-def _without_many_jumps(moves: str, index: TestResult) -> tuple[str, str]:
-    if index.rejects():
-        return UNDECIDED, f"The tests disagree: {moves} add up like jumps, but few jumps show."
-    return "present", f"The {moves} add up like those of a price that moves continuously."

@@ -14,7 +14,7 @@ from monitor.stats.result import Floats
 from monitor.times import SECOND_NS, format_time
 from monitor.verdicts.analysis import Analysis, analyse
 from monitor.verdicts.series import log_returns
-from monitor.verdicts.verdict import Tests, on_grid
+from monitor.verdicts.verdict import UNDECIDED, Tests, on_grid
 
 
 def close_day(day: DaySnapshot) -> Session:
@@ -24,7 +24,7 @@ def close_day(day: DaySnapshot) -> Session:
     measures = realized_measures(returns).as_dict()
     if measures:
         measures["measures_grid_seconds"] = grid_seconds
-    measures |= _noise(analysis) | _intensities(analysis) | day.measures
+    measures |= _noise(analysis) | _intensities(analysis) | _for_standing(analysis) | day.measures
     tests = _tests(analysis)
     tests["barndorff_nielsen_shephard"] = barndorff_nielsen_shephard(returns).as_dict() | {
         "grid_seconds": grid_seconds,
@@ -44,6 +44,7 @@ def close_day(day: DaySnapshot) -> Session:
         tests=tests,
         verdicts={name: verdict.answer for name, verdict in analysis.verdicts.items()},
         reasons={name: verdict.reason for name, verdict in analysis.verdicts.items()},
+        clocks={name: v.clock for name, v in analysis.verdicts.items() if v.answer != UNDECIDED},
     )
 
 
@@ -100,6 +101,14 @@ def _intensities(analysis: Analysis) -> dict[str, float]:
         counts["small_jumps"] = len(analysis.small.small)
         counts["small_jump_intensity"] = analysis.small.expected_small
     return counts
+
+
+def _for_standing(analysis: Analysis) -> dict[str, float]:
+    """What `standing_verdicts` adds up."""
+    grid = analysis.pooled
+    if grid is None or grid.index.statistic is None:
+        return {}
+    return grid.tail._asdict() | {"activity_index": grid.index.statistic}
 
 
 def _grid_quality(analysis: Analysis) -> dict[str, float]:

@@ -10,9 +10,11 @@ from typing import Final
 
 import numpy as np
 
+from monitor.stats import TestResult, activity_index, characteristic_slopes
 from monitor.stats.result import Floats
 from monitor.times import SECOND_NS
 from monitor.verdicts.series import Series
+from monitor.verdicts.tail import Tail
 from monitor.verdicts.volatility import smooth_volatility
 
 FEWEST_FOR_JUMPS: Final = 36  # a half day of five-minute bars has 42
@@ -25,6 +27,8 @@ MOST_ZEROS_FOR_JUMPS: Final = 0.5
 MOST_ZEROS_FOR_SHAPE: Final = (0.1, 0.2)  # preferred, and tolerated on a day that offers no better
 _MOST_BOUNCE: Final = 0.05  # negative autocorrelation
 _MOST_TREND: Final = 0.3  # positive autocorrelation
+# No sum of independent steps has a second slope this far below its first; mixed volatilities do.
+_LOWEST_SLOPE_Z: Final = -3.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +88,29 @@ class Grid:
         clipped = np.clip(self.standardised, -3, 3)
         return float(clipped[1:] @ clipped[:-1] / (clipped @ clipped))
 
+    @cached_property
+    def index(self) -> TestResult:
+        return activity_index(self.standardised)
+
+    @cached_property
+    def slopes(self) -> TestResult:
+        return characteristic_slopes(self.standardised)
+
+    @property
+    def shows_bursts(self) -> bool:
+        """Whether volatility changed faster than `standardised` could follow."""
+        return self.slopes.z is not None and self.slopes.z <= _LOWEST_SLOPE_Z
+
+    @cached_property
+    def tail(self) -> Tail:
+        return Tail.of(self.standardised)
+
+    @cached_property
+    def usual_bp(self) -> float:
+        """One return's deviation at a typical time of the day."""
+        middle = len(self.series) // 2
+        return 1e4 * float(np.partition(self._volatility[0], middle)[middle])
+
 
 def candidate_grids(series: Series) -> list[Grid]:
     """The kept grid, then its round multiples, while they leave enough returns."""
@@ -119,7 +146,14 @@ def shape_grid(grids: list[Grid]) -> Grid | None:
     return next(fit, None)
 
 
+def pooling_grid(grids: list[Grid], bars: bool) -> Grid | None:
+    """For a day without a `shape_grid`: its bars, if only their number keeps them from one."""
+    return grids[0] if bars and grids and grids[0].zero_share <= MOST_ZEROS_FOR_SHAPE[-1] else None
+
+
 def _multiples(series: Series) -> Iterator[int]:
+    if series.step_trades:
+        return (2**power for power in range(8) if len(series) >> power >= FEWEST_FOR_SHAPE)
     round_ns = [ms * SECOND_NS // 1000 for ms in _ROUND_STEPS_MS]
     round_ns += [minutes * 60 * SECOND_NS for minutes in _ROUND_STEPS_MINUTES]
     nearest = {max(1, round(step_ns / series.step_ns)) for step_ns in round_ns}

@@ -18,7 +18,8 @@ from monitor.text import counted
 from monitor.times import SECOND_NS
 from monitor.verdicts.grids import Grid
 from monitor.verdicts.jump_search import BigJumps, strong_alerts
-from monitor.verdicts.verdict import UNDECIDED, Verdict, not_run, on_grid, step_words
+from monitor.verdicts.series import Series
+from monitor.verdicts.verdict import UNDECIDED, Verdict, not_run, on_grid, rounded, step_words
 
 _OBJECTION_LEVEL: Final = 0.003  # these tests reject two or three times too often on real ticks
 _FEWEST_SMALL: Final = 4
@@ -41,7 +42,7 @@ def judge_jumps(day: DaySnapshot, big: BigJumps, small: LevyJumps, grid: Grid | 
     calm = f"No {step_words(big.series)} move was too large for the volatility around it"
     if objection := _objection(day, small, averaged):
         return Verdict(UNDECIDED, f"The tests disagree. {calm}, yet {objection}.", tests)
-    reason = f"{calm}; a jump of about {_rounded(big.smallest_bp)} bp would have shown."
+    reason = f"{calm}; a jump of about {rounded(big.smallest_bp)} bp would have shown."
     if day.jumps and day.mode == "desk":
         reason += " Seen with the whole day, the live alert could be chance."
     return Verdict("absent", reason, tests)
@@ -66,11 +67,15 @@ def _objection(day: DaySnapshot, small: LevyJumps, averaged: TestResult) -> str 
     return None
 
 
+def move_words(series: Series, step: int, timezone: str) -> str:
+    clock = datetime.fromtimestamp(int(series.end_ns[step]) // SECOND_NS, ZoneInfo(timezone))
+    return f"{1e4 * series.returns[step]:+,.1f} bp by {clock:%H:%M:%S %Z}"
+
+
 def _describe(big: BigJumps, timezone: str) -> str:
     largest = int(np.argmax(np.abs(big.series.returns[big.steps])))
-    step = big.steps[largest]
-    clock = datetime.fromtimestamp(int(big.series.end_ns[step]) // SECOND_NS, ZoneInfo(timezone))
-    size = f"{1e4 * big.series.returns[step]:+,.1f} bp by {clock:%H:%M:%S %Z}"
+    step = int(big.steps[largest])
+    size = move_words(big.series, step, timezone)
     which = "it was" if len(big.steps) == 1 else "the largest was"
     waited = step > 0 and not big.series.traded[step - 1]
     usual = "move after such a wait" if waited else f"{step_words(big.series)} move"
@@ -78,8 +83,3 @@ def _describe(big: BigJumps, timezone: str) -> str:
         f"{counted(len(big.steps), 'move')} went beyond what volatility explains; {which} {size}, "
         f"{abs(big.statistics[largest]):,.0f} times the usual {usual}."
     )
-
-
-def _rounded(value: float) -> str:
-    """To two digits."""
-    return f"{float(f'{value:.2g}'):,g}"

@@ -30,6 +30,7 @@ class Series:
     end_ns: NDArray[np.int64]
     traded: Flags
     pattern: Floats  # the time-of-day volatility factor that earlier days led us to expect
+    step_trades: int = 0  # in trade time, where `step_ns` is only the average
 
     def __len__(self) -> int:
         return len(self.returns)
@@ -48,6 +49,7 @@ class Series:
             self.end_ns[k - 1 :: k],
             coarsen(self.traded.astype(np.float64), k) > 0,
             coarsen(self.pattern, k) / k,
+            self.step_trades * k,
         )
 
 
@@ -67,6 +69,18 @@ def day_series(day: DaySnapshot) -> Series:
     if not day.bars:
         _flatten_spikes(returns, traded, _alerted(day, end_ns))
     return Series(day.step_ns, returns, end_ns, traded, _pattern_at(day, end_ns))
+
+
+def trade_series(day: DaySnapshot) -> Series:
+    """The returns over equal numbers of trades. The day must have at least two such prices."""
+    returns, kept = log_returns(np.asarray(day.trade_prices, dtype=np.float64))
+    times_ns = day.open_ns + (day.trade_seconds.astype(np.float64) * SECOND_NS).astype(np.int64)
+    for start_ns, stop_ns in day.holes:
+        kept &= (times_ns[1:] <= start_ns) | (times_ns[:-1] >= stop_ns)
+    returns, end_ns, step_ns = returns[kept], times_ns[1:][kept], np.diff(times_ns)[kept]
+    traded, mean_ns = np.ones(len(returns), np.bool_), int(step_ns.sum()) // max(len(returns), 1)
+    _flatten_spikes(returns, traded, _alerted(day, end_ns))
+    return Series(mean_ns, returns, end_ns, traded, np.ones(len(returns)), day.trade_stride)
 
 
 def _while_trading(day: DaySnapshot, traded: Flags, end_ns: NDArray[np.int64]) -> Flags:

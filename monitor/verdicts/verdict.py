@@ -25,11 +25,15 @@ class Verdict:
     answer: str
     reason: str
     tests: Tests = field(default_factory=dict)
+    clock: str = "clock"  # the time in which it was decided; or "trades", or "both"
 
 
 def on_grid(series: Series, **results: TestResult) -> Tests:
     """Results as the `session` event lists them."""
     where = {"grid_seconds": series.step_seconds, "returns": len(series)}
+    if series.step_trades:
+        where["grid_trades"] = series.step_trades
+        results = {f"trade_time_{name}": result for name, result in results.items()}
     return {name: result.as_dict() | where for name, result in results.items()}
 
 
@@ -38,9 +42,16 @@ def not_run(reason: str, *names: str) -> Tests:
 
 
 def step_words(series: Series) -> str:
-    """Such as "5-second" or "2-minute"."""
+    """Such as "5-second", "2-minute" or "16-trade"."""
+    if series.step_trades:
+        return f"{series.step_trades}-trade"
     seconds = series.step_seconds
     return f"{seconds / 60:g}-minute" if seconds % 60 == 0 else f"{seconds:g}-second"
+
+
+def rounded(value: float) -> str:
+    """To two digits."""
+    return f"{float(f'{value:.2g}'):,g}"
 
 
 def why_no_grid(series: Series, grids: list[Grid], *, for_shape: bool) -> str:

@@ -213,6 +213,9 @@ def run_task(
         if slot >= 0 and (states[slot].overdue_ns or (number != NO_ID and not states[slot].ids_at)):
             feed.slot, need = slot, codes.OWN_CLOSE if states[slot].overdue_ns else codes.ID_MEMORY
             break
+        if slot >= 0 and states[slot].trade_points > states[slot].trade_room:
+            feed.slot, need = slot, codes.TRADE_GRID_FULL
+            break
         row += 1
         feed.received += 1
         if slot < 0:

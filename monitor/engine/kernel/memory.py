@@ -67,6 +67,11 @@ def grid(s: SymbolState) -> Any:
 
 
 @compiled
+def trade_grid(s: SymbolState) -> Any:
+    return carray(_pointer(s.trade_grid_at), (s.trade_points, 2), np.float32)
+
+
+@compiled
 def window(s: SymbolState) -> Any:
     return carray(_pointer(s.window_at), (s.window_size, codes.WINDOW_COLUMNS), np.float64)
 

@@ -11,11 +11,12 @@ from monitor.engine import tuning
 from monitor.engine.detectors import hooks
 from monitor.engine.kernel.accumulators import add_return, add_zero_returns
 from monitor.engine.kernel.intervals import end_of_interval_ns, intervals_before
-from monitor.engine.kernel.memory import compiled, grid
+from monitor.engine.kernel.memory import compiled, grid, trade_grid
 from monitor.engine.state import (
     FeedState,
     SymbolState,
 )
+from monitor.times import SECOND_NS
 
 
 @compiled
@@ -74,6 +75,12 @@ def keep_price(s: SymbolState, time_ns: int, price: float) -> None:
         s.cell = min(max(time_ns - s.open_ns - 1, 0) // s.step_ns + 1, s.grid_size - 1)
         s.cell_end_ns = s.open_ns + s.cell * s.step_ns
     s.price, s.price_ns = price, time_ns
+    s.trade_countdown -= 1
+    if s.trade_countdown == 0:
+        s.trade_countdown = s.trade_stride
+        s.trade_points += 1
+        trade_grid(s)[-1, 0] = price
+        trade_grid(s)[-1, 1] = (time_ns - s.open_ns) / SECOND_NS
 
 
 @compiled

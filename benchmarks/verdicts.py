@@ -12,14 +12,18 @@ import subprocess
 import sys
 import tempfile
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from connectors.batch import TradeBatch
 from monitor.engine import DaySnapshot, Engine, Market
-from monitor.simulate import STOCKS, Planting, clean_days, hard_tape
-from monitor.verdicts import close_day
+from monitor.simulate import STOCKS, Planting, bursty_days, clean_days, hard_tape
+from monitor.times import MINUTE_NS
+from monitor.verdicts import close_day, standing_verdicts
 
 TRUTH = {
     "brownian": {"jumps": "absent", "brownian": "present"},
@@ -32,6 +36,14 @@ WRONG_WITHOUT_JUMPS = {
     "activity": {"finite", "infinite"},
     "brownian": {"absent"},
 }
+BURSTY_TRUTH = {
+    "brownian": {"jumps": "absent", "activity": "undecided", "brownian": "present"},
+    "jumps": {"jumps": "present", "activity": "finite", "brownian": "present"},
+    "cauchy": {"jumps": "present", "activity": "infinite", "brownian": "present"},
+    "stable": {"jumps": "present", "activity": "infinite", "brownian": "absent"},
+    "sweeps": {"jumps": "present", "activity": "infinite", "brownian": "absent"},
+}
+MOST_WRONG_IN_BURSTS = 0.05
 LEAST_RIGHT = 0.90
 MOST_WRONG = 0.08
 LIQUID = ("INDEX", "LARGE", "MID", "WILD")
@@ -39,13 +51,17 @@ LIMITS = [("cauchy", "tail_probability", share) for share in (0.001, 0.003, 0.01
 LIMITS += [("stable", "beta", beta) for beta in (1.0, 1.5, 1.7, 1.9)]
 
 
-def through_engine(stretches, options):
+def sessions(stretches, options):
     for stretch in stretches:
         engine = Engine([Market(calendar=options.calendar, mode=options.mode)])
         for item in engine.process(stretch.batch) + engine.finish():
             # A 24-hour path's last trade, at midnight, opens a day of its own.
             if isinstance(item, DaySnapshot) and item.trades > 1:
-                yield close_day(item).verdicts
+                yield close_day(item)
+
+
+def through_engine(stretches, options):
+    return [session.verdicts for session in sessions(stretches, options)]
 
 
 def through_replay(stretches, options):
@@ -65,7 +81,10 @@ def through_replay(stretches, options):
 
 def shares(stretches, options):
     """The share of days with each (question, verdict)."""
-    days = list((through_replay if options.replay else through_engine)(stretches, options))
+    return tally((through_replay if options.replay else through_engine)(stretches, options))
+
+
+def tally(days):
     counts = Counter(item for verdicts in days for item in verdicts.items())
     return Counter({item: count / len(days) for item, count in counts.items()})
 
@@ -105,6 +124,39 @@ def hard(options):
             yield max(seen["jumps", "undecided"], seen["brownian", "undecided"]) < 0.5
 
 
+def bursty(options):
+    for number, (kind, truth) in enumerate(BURSTY_TRUTH.items()):
+        seen = shares(bursty_days(kind, days=options.days, seed=options.seed + number), options)
+        row(f"{kind}, bursty", seen)
+        for question, right in truth.items():
+            wrong = 1 - sum(seen[question, verdict] for verdict in {right, "undecided"})
+            yield wrong <= MOST_WRONG_IN_BURSTS and seen[question, right] > 0.5
+
+
+def as_minute_bars(stretch):
+    trades, ends_ns = (
+        stretch.batch,
+        np.arange(stretch.start_ns, stretch.end_ns, MINUTE_NS) + MINUTE_NS,
+    )
+    closes = trades.price[np.maximum(np.searchsorted(trades.time_ns, ends_ns, "right") - 1, 0)]
+    bars = replace(TradeBatch.from_columns(ends_ns, "X", closes), bar_ns=MINUTE_NS)
+    return replace(stretch, batch=bars)
+
+
+def standing(options):
+    """Spans of 20 bursty days, seen only as minute bars. No target."""
+    for number, kind in enumerate(BURSTY_TRUTH):
+        settings = {
+            "days": options.days,
+            "seed": options.seed + number,
+            "calendar": options.calendar,
+        }
+        days = list(sessions(map(as_minute_bars, bursty_days(kind, **settings)), options))
+        spans = [days[first : first + 20] for first in range(0, len(days) - 19, 20)]
+        row(f"{kind}, 20 days of bars", tally([standing_verdicts(s).verdicts for s in spans]))
+    return ()
+
+
 def limits(options):
     """Harder cases, with no target: they show where the verdicts stop being right."""
     for stock in STOCKS:
@@ -117,12 +169,14 @@ def limits(options):
 
 
 def main():
-    parts = {"clean": clean, "hard": hard, "limits": limits}
+    parts = {"clean": clean, "hard": hard, "bursty": bursty, "standing": standing, "limits": limits}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, default=200)
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--mode", choices=("desk", "textbook"), default="desk")
-    parser.add_argument("--calendar", default="XNYS", help="other than XNYS: for --only clean")
+    parser.add_argument(
+        "--calendar", default="XNYS", help="other than XNYS: for clean and standing"
+    )
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--replay", action="store_true")
     options = parser.parse_args()

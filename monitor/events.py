@@ -131,7 +131,8 @@ class Session(_Event, tag="session", frozen=True, kw_only=True):
     tests: dict[str, dict[str, Any]]
     verdicts: dict[str, str]  # jumps, activity, brownian
     reasons: dict[str, str]
-    clocks: dict[str, str] = {}  # what decided each verdict that is: "clock", "trades" or "both"
+    clocks: dict[str, str] = {}  # of the decided verdicts: "clock", "trades" or "both"
+    summary: str = ""  # the day's range and largest move, in words
 
 
 class Feed(_Event, tag="feed", frozen=True, kw_only=True):

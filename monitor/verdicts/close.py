@@ -13,6 +13,7 @@ from monitor.stats import barndorff_nielsen_shephard, noise_robust_variance, rea
 from monitor.stats.result import Floats
 from monitor.times import SECOND_NS, format_time
 from monitor.verdicts.analysis import Analysis, analyse
+from monitor.verdicts.day_range import day_range
 from monitor.verdicts.series import log_returns
 from monitor.verdicts.verdict import UNDECIDED, Tests, on_grid
 
@@ -24,7 +25,14 @@ def close_day(day: DaySnapshot) -> Session:
     measures = realized_measures(returns).as_dict()
     if measures:
         measures["measures_grid_seconds"] = grid_seconds
-    measures |= _noise(analysis) | _intensities(analysis) | _for_standing(analysis) | day.measures
+    what_happened, summary = day_range(day)
+    measures |= (
+        what_happened
+        | _noise(analysis)
+        | _intensities(analysis)
+        | _for_standing(analysis)
+        | day.measures
+    )
     tests = _tests(analysis)
     tests["barndorff_nielsen_shephard"] = barndorff_nielsen_shephard(returns).as_dict() | {
         "grid_seconds": grid_seconds,
@@ -44,6 +52,7 @@ def close_day(day: DaySnapshot) -> Session:
         tests=tests,
         verdicts={name: verdict.answer for name, verdict in analysis.verdicts.items()},
         reasons={name: verdict.reason for name, verdict in analysis.verdicts.items()},
+        summary=summary,
         clocks={name: v.clock for name, v in analysis.verdicts.items() if v.answer != UNDECIDED},
     )
 

@@ -63,8 +63,8 @@ def standing_verdicts(sessions: Iterable[Session]) -> Standing:
         index, interval = _activity_index(pooled)
         activity = _activity(tail)
         brownian = _brownian(pooled, activity[0], interval)
-        if jumps[0] == "absent":
-            activity = UNDECIDED, "There were no jumps to classify."
+        if jumps[0] != "present":
+            activity = UNDECIDED, "There were no clear jumps to classify."
     answers = {"jumps": jumps, "activity": activity, "brownian": brownian}
     return Standing(
         first=days[0].session if days else "",
@@ -81,6 +81,8 @@ def _jumps(days: list[Session], tail: Tail) -> tuple[str, str]:
     answers = [day.verdicts.get("jumps") for day in days]
     present = answers.count("present")
     seen = f"Jumps showed on {present} of {counted(len(days), 'session')}"
+    if present and tail.excess >= _STREAM_MOVES and tail.moves_over_8 < _JUMP_DAYS:
+        return UNDECIDED, f"{seen}, but hardly any was larger than bursts of trading make."
     if present >= _JUMP_DAYS or (present and tail.moves_over_16):
         return "present", f"{seen}."
     if not present and answers.count("absent") >= max(_FEWEST_SESSIONS, len(days) / 2):

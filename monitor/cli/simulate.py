@@ -13,6 +13,7 @@ class Model(StrEnum):
     jumps = "jumps"
     cauchy = "cauchy"
     stable = "stable"
+    sweeps = "sweeps"
 
 
 def _market(text: str) -> Any:
@@ -58,6 +59,12 @@ def simulate(
     username: Annotated[str | None, _broker("To log in.")] = None,
     password_env: Annotated[str | None, _broker("The variable that holds the password.")] = None,
     ca_file: Annotated[str | None, _broker("The authority of an mqtts:// broker.")] = None,
+    bursts: Annotated[
+        bool,
+        typer.Option(
+            "--bursts", help="Trade a clean path in bursts.", rich_help_panel="The market"
+        ),
+    ] = False,
 ) -> None:
     """Write or publish seeded trades, with a list of the jumps planted in them."""
     options = dict(locals())

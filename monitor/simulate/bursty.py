@@ -15,7 +15,7 @@ import numpy as np
 
 from connectors.batch import TradeBatch
 from connectors.errors import InputError
-from monitor.simulate.clean import CLEAN_KINDS, YEAR_S, clean_returns, stable_draws
+from monitor.simulate.clean import CLEAN_KINDS, YEAR_S, stable_draws
 from monitor.simulate.day import Floats, sessions
 from monitor.simulate.model import PlantedJump, Stretch
 from monitor.simulate.tape import DEFAULT_START
@@ -46,7 +46,7 @@ def bursty_days(
     """One stretch a session, of about `trades` trades. The rest is as in `clean_returns`.
 
     The fifth kind, "sweeps", is "stable" with each large jump walked by a burst of trades within
-    its second. It has no Brownian part, though trade by trade it looks like nothing else.
+    its second. It has no Brownian part, yet trade by trade it looks Brownian.
     """
     if kind not in BURSTY_KINDS:
         raise InputError(f"a bursty path is one of {', '.join(BURSTY_KINDS)}, not {kind!r}")
@@ -55,8 +55,7 @@ def bursty_days(
     for hours in islice(sessions(calendar, start), days):
         seconds_ns = np.concatenate([np.arange(*span, SECOND_NS) for span in hours.segments])
         if kind == "sweeps":
-            moves, _ = clean_returns("stable", rng, seconds=len(seconds_ns), beta=beta)
-            times, steps = _sweeps(rng, moves * math.sqrt(YEAR_S) / 0.3)
+            times, steps = _sweeps(rng, _steps("stable", rng, np.ones(len(seconds_ns)), 0, beta))
         else:
             times, spans = _trade_times(rng, len(seconds_ns), trades)
             steps = _steps(kind, rng, spans, tail_probability, beta)

@@ -9,6 +9,7 @@ from itertools import cycle, islice
 from typing import Final
 
 from connectors.errors import InputError
+from monitor.simulate.bursty import bursty_days
 from monitor.simulate.clean import clean_days
 from monitor.simulate.day import sessions
 from monitor.simulate.model import KINDS, MARK, STOCKS, Faults, Instrument, Planting, Stretch
@@ -30,7 +31,7 @@ _RANGES: Final = {
     "bad_prints": (0, 10_000),
     "stalls": (0, 20),
 }
-_CLEAN_OPTIONS: Final = {"model", "seed", "days", "start", "calendar", "volatility"}
+_CLEAN_OPTIONS: Final = {"model", "bursts", "seed", "days", "start", "calendar", "volatility"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +39,7 @@ class Scenario:
     """Fields are named after the command's options; None leaves the choice to the kinds."""
 
     model: str = "hard"
+    bursts: bool = False
     seed: int = 0
     days: int = 1
     start: str = DEFAULT_START
@@ -65,6 +67,8 @@ class Scenario:
             changed = value != getattr(Scenario, name)
             if changed and self.model != "hard" and name not in _CLEAN_OPTIONS:
                 raise InputError(f"{option} belongs to the hard tape, not to --model {self.model}")
+        if self.bursts and self.model == "hard":
+            raise InputError("--bursts needs a --model of a known kind, such as brownian")
         if self.live and self.start != DEFAULT_START:
             raise InputError("--live starts now, so it takes no --start")
 
@@ -80,7 +84,7 @@ class Scenario:
         if self.model == "hard":
             tape = self._hard_tape()
             return _from_now(tape) if self.live else tape
-        return clean_days(
+        return (bursty_days if self.bursts or self.model == "sweeps" else clean_days)(
             self.model,
             volatility=self.volatility or 0.3,
             days=self.days,

@@ -17,7 +17,11 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 TESTS = [
     stats.activity_index,
+    stats.ait_sahalia_jacod_2009,
     stats.barndorff_nielsen_shephard,
+    stats.drift_burst,
+    stats.jiang_oomen,
+    stats.lee_mykland_test,
     stats.big_jump_test,
     stats.characteristic_slopes,
     stats.finite_activity,
@@ -31,7 +35,11 @@ TESTS = [
 ]
 OTHERS = [
     stats.belief,
+    stats.drift_burst_statistics,
     stats.lee_hannig,
+    stats.lee_mykland,
+    stats.realized_kernel,
+    stats.two_scale_variance,
     stats.levy_jumps,
     stats.noise_robust_variance,
     stats.realized_measures,
@@ -98,7 +106,7 @@ def test_lists_series_and_frames_equal_arrays(test):
 
 @pytest.mark.parametrize("factor", [1e-100, 37.0, 1e100])
 def test_units_do_not_matter(factor):
-    with_units = (stats.kong_liu_jing, stats.qq_test_of_statistics)
+    with_units = (stats.jiang_oomen, stats.kong_liu_jing, stats.qq_test_of_statistics)
     for test in (test for test in TESTS if test not in with_units):
         assert test(factor * R).z == pytest.approx(test(R).z, rel=1e-5)
     rescaled = stats.kong_liu_jing(R, rescale=True).z
@@ -122,6 +130,13 @@ def test_results_are_frozen_and_state_their_hypotheses():
         (lambda: stats.infinite_activity(R, gamma=1), "gamma"),
         (lambda: stats.pooled_finite_activity([R, R, R], cutoff=[1, 2]), "one for each day"),
         (lambda: stats.lee_hannig(R, window=0), "window"),
+        (lambda: stats.lee_mykland(R, window=2), "window"),
+        (lambda: stats.jiang_oomen(R, power=5), "power"),
+        (lambda: stats.two_scale_variance(R, slow=3, fast=3), "slow"),
+        (lambda: stats.realized_kernel(R, bandwidth=0), "bandwidth"),
+        (lambda: stats.drift_burst(R, bandwidth=math.nan), "bandwidth"),
+        (lambda: stats.drift_burst(R, every=0), "every"),
+        (lambda: stats.drift_burst_critical_value(390, 1), "correlation"),
         (lambda: stats.kong_liu_jing(R, span=0), "span"),
         (lambda: stats.preaveraged_no_jumps(R, step=-1), "step"),
         (lambda: stats.barndorff_nielsen_shephard(R, "other"), "ratio_max"),

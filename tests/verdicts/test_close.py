@@ -1,6 +1,7 @@
 """The verdicts on days made by hand, each with one awkward feature."""
 
 import json
+import re
 import subprocess
 import sys
 
@@ -107,11 +108,24 @@ def test_a_move_after_a_wait_is_not_measured_in_steps():
 
 def test_the_evidence_shown_does_not_contradict_the_verdict():
     assert "bell curve" in close_day(day_of_returns(path())).tests["gaussian_part"]["reason"]
-    r = np.random.default_rng(0).uniform(-1e-4, 1e-4, 4680)
+
+
+def test_the_stream_that_would_have_shown_does_show():
+    r = path()
     r[[500, 2000, 4000]] = 0.01
-    session = close_day(day_of_returns(r))
-    assert session.verdicts["activity"] == "finite"
-    assert "stray from the bell curve" in session.reasons["activity"]
+    reason = close_day(day_of_returns(r)).reasons["activity"]
+    count, least, most = map(float, re.search(r"(\d+) a day of (\S+) to (\S+) bp", reason).groups())
+    r[100 : 100 + 300 * int(count) : 300] = np.linspace(least, most, int(count)) / 1e4
+    assert verdicts(day_of_returns(r))[1] != "finite"
+
+
+def test_the_continuous_part_that_would_have_shown_does_show():
+    days = [path("stable", seed=seed) for seed in range(20)]
+    reason = close_day(day_of_returns(days[0])).reasons["brownian"]
+    share = float(re.search(r"part of (\d+)%", reason)[1]) / 100
+    rng = np.random.default_rng(1)
+    mixed = [r + share * np.median(np.abs(r)) / 0.6745 * rng.normal(size=len(r)) for r in days]
+    assert [verdicts(day_of_returns(r))[2] for r in mixed].count("present") >= 16
 
 
 def test_fifty_large_jumps_are_still_finite():
@@ -120,7 +134,7 @@ def test_fifty_large_jumps_are_still_finite():
     assert verdicts(day_of_returns(r)) == FEW_JUMPS
 
 
-@pytest.mark.parametrize(("scale", "least_present", "most_absent"), [(1.42, 34, 1), (2.24, 16, 10)])
+@pytest.mark.parametrize(("scale", "least_present", "most_absent"), [(1.42, 34, 1), (2.24, 16, 2)])
 def test_heavy_cauchy_jumps_seldom_hide_the_brownian_part(scale, least_present, most_absent):
     """1.42 is Aït-Sahalia and Jacod's "high" design at 5 s; 2.24 is one deviation a second."""
     rng = np.random.default_rng(0)

@@ -7,7 +7,6 @@ rate. Kong, Liu and Jing's test is reported, rescaled, but has too little power 
 
 from __future__ import annotations
 
-import math
 from typing import Final
 
 from monitor.stats import TestResult, gaussian_part, kong_liu_jing
@@ -28,6 +27,10 @@ _CLEARLY_ABSENT_Z: Final = -1.0
 _LONG_SAMPLE: Final = 1000
 # Trends and bursts take the index of real currencies down to here; only jumps take it lower.
 LOWEST_CONTINUOUS_INDEX: Final = 1.6
+# The Brownian part that shows on nine days in ten, in typical moves, from simulations of indices
+# 1 to 1.7: this many standard errors of `gaussian_part`, until it alone makes a bell curve.
+_UNSEEN_IN_ERRORS: Final = 22.0
+MOST_UNSEEN: Final = 2.5
 
 
 def judge_brownian(grid: Grid, activity: str, *, jump_free: bool = False) -> Verdict:
@@ -41,13 +44,6 @@ def judge_brownian(grid: Grid, activity: str, *, jump_free: bool = False) -> Ver
 
 def brownian_without_grid(why: str) -> Verdict:
     return Verdict(UNDECIDED, why, not_run(why, *_NAMES))
-
-
-def visible_part(standard_error: float) -> str:
-    """A sentence on the least Brownian part that `gaussian_part` finds nine times in ten."""
-    # Its weight is about the Brownian variance over that of a typical move, as the median gives it.
-    share = math.sqrt(3.5 * standard_error)
-    return f"A continuous part of {share:.0%} of a typical move would have shown; less could hide."
 
 
 def _decide(grid: Grid, gaussian: TestResult, activity: str) -> tuple[str, str]:
@@ -67,10 +63,11 @@ def _decide(grid: Grid, gaussian: TestResult, activity: str) -> tuple[str, str]:
     one_law = gaussian.z is not None and grid.slopes.z is not None and not grid.shows_bursts
     may_hide = (low_index or grid.series.step_trades) and (gaussian.z or 0) > _CLEARLY_ABSENT_Z
     if activity == "infinite" and index.rejects() and one_law and long_sample and not may_hide:
+        unseen = min(_UNSEEN_IN_ERRORS * gaussian.details["standard_error"], MOST_UNSEEN)
         return "absent", (
-            f"The price moved by jumps alone: small and large {moves} follow one law, with "
+            f"Only jumps show: small and large {moves} follow one law, with "
             f"activity index {index.statistic:.2f} where a continuous price has 2. "
-            + visible_part(gaussian.details["standard_error"])
+            f"A continuous part under {unseen:.1f} times a typical move could hide among them."
         )
     return UNDECIDED, (
         f"The {moves} have fat tails, but the day cannot tell pure jumps from bursts of "

@@ -40,8 +40,8 @@ def day_range(day: DaySnapshot) -> tuple[dict[str, float], str]:
         return measures, f"Stayed at {last:,.8g}."
     began, ended = (_clock(day, point) for point in (start, end))
     return measures, (
-        f"Closed at {last:,.8g}, {last / first - 1:+.2%} from the open, in a range of {low:,.8g} to "
-        f"{high:,.8g}. The largest move within {_MOVE_MINUTES} minutes was "
+        f"Closed at {last:,.8g}, {last / first - 1:+.2%} from the open, in a range of {low:,.8g} "
+        f"to {high:,.8g}. The largest move within {_MOVE_MINUTES} minutes was "
         f"{measures['largest_move_bp']:+,.1f} bp, from {began:%H:%M:%S} to {ended:%H:%M:%S %Z}."
     )
 

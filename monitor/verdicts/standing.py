@@ -9,14 +9,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import Final
+from typing import Any, Final
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.events import Session
 from monitor.text import counted
-from monitor.verdicts.brownian import LOW_INDEX, LOWEST_CONTINUOUS_INDEX, visible_part
+from monitor.verdicts.brownian import LOW_INDEX, LOWEST_CONTINUOUS_INDEX, MOST_UNSEEN
 from monitor.verdicts.tail import Tail
 from monitor.verdicts.verdict import UNDECIDED
 
@@ -28,6 +29,14 @@ _STREAM_SHARES: Final = (0.25, 0.65)  # 2^−β, for β from 2 to 0.6
 _STREAM_MOVES: Final = 20
 _CLEAR_Z: Final = 2.33
 _CLEAR_SUM_Z: Final = 3.0
+_SIGNS: Final = {"present": 1, "absent": -1}
+_DAY: Final = np.dtype(
+    [
+        *(("date", "M8[D]"), ("trades", "i8"), ("jumps", "i1"), ("brownian", "i1")),
+        *(("tail", "i4", 4), ("index", "f4"), ("gaussian_z", "f4"), ("beta", "f4")),
+    ]
+)
+_Days = NDArray[Any]  # of `_DAY`, by date
 
 
 class Standing(msgspec.Struct, frozen=True, kw_only=True):
@@ -42,15 +51,46 @@ class Standing(msgspec.Struct, frozen=True, kw_only=True):
     activity_interval: tuple[float, float] | None = None  # 95%, from the spread between days
 
 
-def standing_verdicts(sessions: Iterable[Session]) -> Standing:
-    """The verdicts of the latest 20 of one symbol's `sessions`, taken together.
+class RecentSessions:
+    """What the standing verdicts need of one symbol's latest sessions, in about a kilobyte."""
 
-    Of two sessions with one date, the one with more trades counts.
-    """
-    ordered = sorted(sessions, key=lambda day: (day.session, day.trades))
-    days = list({day.session: day for day in ordered}.values())[-SESSIONS:]
-    pooled = [day for day in days if "activity_index" in day.measures]
-    tail = Tail(*(round(sum(day.measures[name] for day in pooled)) for name in Tail._fields))
+    def __init__(self) -> None:
+        self._days = np.empty(0, _DAY)
+
+    def add(self, session: Session) -> None:
+        """Of two sessions with one date, the one with more trades counts."""
+        tests, measures = session.tests, session.measures
+        fit = tests.get("trade_time_gaussian_part") or tests.get("gaussian_part", {})
+        row = (
+            np.datetime64(session.session),
+            session.trades,
+            *(_SIGNS.get(session.verdicts.get(name, ""), 0) for name in ("jumps", "brownian")),
+            [measures.get(name, 0) for name in Tail._fields],
+            *(
+                measures.get("activity_index", np.nan),
+                fit.get("z", np.nan),
+                fit.get("beta", np.nan),
+            ),
+        )
+        days = np.append(self._days, np.array([row], _DAY))
+        days = days[np.lexsort((days["trades"], days["date"]))]
+        self._days = days[np.append(days["date"][1:] != days["date"][:-1], True)][-SESSIONS:].copy()
+
+    def standing(self) -> Standing:
+        return _judge(self._days)
+
+
+def standing_verdicts(sessions: Iterable[Session]) -> Standing:
+    """The verdicts of the latest 20 of one symbol's `sessions`, in any order, taken together."""
+    recent = RecentSessions()
+    for session in sessions:
+        recent.add(session)
+    return recent.standing()
+
+
+def _judge(days: _Days) -> Standing:
+    pooled = days[np.isfinite(days["index"])]
+    tail = Tail(*pooled["tail"].sum(axis=0).tolist())
     jumps, index, interval = _jumps(days, tail), None, None
     if len(pooled) < _FEWEST_SESSIONS or tail.judged_returns < _FEWEST_RETURNS:
         activity = brownian = (
@@ -67,8 +107,8 @@ def standing_verdicts(sessions: Iterable[Session]) -> Standing:
             activity = UNDECIDED, "There were no clear jumps to classify."
     answers = {"jumps": jumps, "activity": activity, "brownian": brownian}
     return Standing(
-        first=days[0].session if days else "",
-        last=days[-1].session if days else "",
+        first=str(days["date"][0]) if len(days) else "",
+        last=str(days["date"][-1]) if len(days) else "",
         sessions=len(days),
         verdicts={name: answer for name, (answer, _) in answers.items()},
         reasons={name: reason for name, (_, reason) in answers.items()},
@@ -77,24 +117,22 @@ def standing_verdicts(sessions: Iterable[Session]) -> Standing:
     )
 
 
-def _jumps(days: list[Session], tail: Tail) -> tuple[str, str]:
-    answers = [day.verdicts.get("jumps") for day in days]
-    present = answers.count("present")
+def _jumps(days: _Days, tail: Tail) -> tuple[str, str]:
+    present, absent = (np.count_nonzero(days["jumps"] == sign) for sign in (1, -1))
     seen = f"Jumps showed on {present} of {counted(len(days), 'session')}"
     if present and tail.excess >= _STREAM_MOVES and tail.moves_over_8 < _JUMP_DAYS:
         return UNDECIDED, f"{seen}, but hardly any was larger than bursts of trading make."
     if present >= _JUMP_DAYS or (present and tail.moves_over_16):
         return "present", f"{seen}."
-    if not present and answers.count("absent") >= max(_FEWEST_SESSIONS, len(days) / 2):
+    if not present and absent >= max(_FEWEST_SESSIONS, len(days) / 2):
         return "absent", f"{seen}."
     return UNDECIDED, f"{seen}, which is too little to go by."
 
 
-def _activity_index(days: list[Session]) -> tuple[float, tuple[float, float]]:
+def _activity_index(days: _Days) -> tuple[float, tuple[float, float]]:
     # The index has no upper bound under noise, so the ratio q that it comes from is averaged.
-    ratios = np.array([2 ** (1 / day.measures["activity_index"]) for day in days])
-    weights = np.array([day.measures["judged_returns"] for day in days])
-    weights /= weights.sum()
+    ratios = 2 ** (1 / days["index"].astype(np.float64))
+    weights = days["tail"][:, 0] / days["tail"][:, 0].sum()
     mean, n = float(weights @ ratios), len(days)
     error = math.sqrt(float(np.sum((weights * (ratios - mean)) ** 2)) * n / (n - 1))
     margin = (1.96 + 2.4 / (n - 2)) * error  # Student's t, to 1% from five days
@@ -114,35 +152,38 @@ def _activity(tail: Tail) -> tuple[str, str]:
         (tail.moves_over_8, tail.excess + tail.moves_over_8),
         (tail.moves_over_16, tail.moves_over_8),
     )
-    if any(_z(*pair, least) < -_CLEAR_Z for pair in doublings):
+    if any(_z(pair, least) < -_CLEAR_Z for pair in doublings):
         return "finite", (
             f"{counts}: they thin out faster than a stream of jumps would. A stream with under "
             f"{tail.moves_over_8 + 1:,} beyond 8, or one cut off at that size, could hide."
         )
-    if _z(*doublings[0], most) > _CLEAR_Z:
+    if _z(doublings[0], most) > _CLEAR_Z:
         return "finite", f"{counts}: the large ones stand alone, with too few small ones below."
     if tail.excess >= _STREAM_MOVES and all(least <= a / max(b, 1) <= most for a, b in doublings):
         return "infinite", f"{counts}: jumps came in all sizes, the smaller the more often."
     return UNDECIDED, f"{counts} could be lone jumps among bursts, or a stream of small ones."
 
 
-def _z(count: int, among: float, share: float) -> float:
+def _z(pair: tuple[int, float], share: float) -> float:
+    """Of a count among so many, against a binomial law."""
+    count, among = pair
     return (count - share * among) / math.sqrt(max(among, 1) * share * (1 - share))
 
 
-def _brownian(days: list[Session], activity: str, index: tuple[float, float]) -> tuple[str, str]:
+def _brownian(days: _Days, activity: str, index: tuple[float, float]) -> tuple[str, str]:
     if activity == "finite" and index[1] >= LOWEST_CONTINUOUS_INDEX:
         return "present", "Between the jumps, moves add up like those of a continuous price."
-    answers = [day.verdicts["brownian"] for day in days]
-    if answers.count("present") > len(days) / 2:
-        return "present", f"It showed on {answers.count('present')} of {len(days)} sessions."
-    fits = [day.tests.get("trade_time_gaussian_part") or day.tests["gaussian_part"] for day in days]
-    fits = [fit for fit in fits if "z" in fit]
+    present = np.count_nonzero(days["brownian"] > 0)
+    if present > len(days) / 2:
+        return "present", f"It showed on {present} of {len(days)} sessions."
+    fits = days[np.isfinite(days["gaussian_z"])]
     if activity == "infinite" and len(fits) > len(days) / 2:
-        z = sum(fit["z"] for fit in fits) / math.sqrt(len(fits))
+        z = fits["gaussian_z"].sum() / math.sqrt(len(fits))
         if z > _CLEAR_SUM_Z:
             return "present", "Beneath the jumps, small moves show a continuous price as well."
-        beta, error = np.median([(fit["beta"], fit["standard_error"]) for fit in fits], axis=0)
-        if z < 0 and beta >= LOW_INDEX and index[1] < LOWEST_CONTINUOUS_INDEX:
-            return "absent", f"Small and large moves follow one law. {visible_part(error)}"
+        if z < 0 and np.median(fits["beta"]) >= LOW_INDEX and index[1] < LOWEST_CONTINUOUS_INDEX:
+            return "absent", (
+                "Only jumps show: small and large moves follow one law. A continuous part under "
+                f"{MOST_UNSEEN} times a typical move could hide among them."
+            )
     return UNDECIDED, "Even together, these days cannot tell pure jumps from a price with both."

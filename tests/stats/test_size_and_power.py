@@ -10,7 +10,7 @@ from monitor import stats
 
 @pytest.mark.parametrize("test", TESTS)
 def test_quiet_days_are_seldom_rejected(test):
-    assert rejection_rate(test, "brownian", 100) <= 0.1
+    assert rejection_rate(test, "brownian", 100) <= 0.12  # three standard errors above 5%
 
 
 @pytest.mark.parametrize("test", TESTS[:3])

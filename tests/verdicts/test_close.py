@@ -122,7 +122,7 @@ def test_the_stream_that_would_have_shown_does_show():
 def test_the_continuous_part_that_would_have_shown_does_show():
     days = [path("stable", seed=seed) for seed in range(20)]
     reason = close_day(day_of_returns(days[0])).reasons["brownian"]
-    share = float(re.search(r"part of (\d+)%", reason)[1]) / 100
+    share = float(re.search(r"part under (\S+) times", reason)[1])
     rng = np.random.default_rng(1)
     mixed = [r + share * np.median(np.abs(r)) / 0.6745 * rng.normal(size=len(r)) for r in days]
     assert [verdicts(day_of_returns(r))[2] for r in mixed].count("present") >= 16

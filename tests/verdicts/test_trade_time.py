@@ -21,7 +21,7 @@ def snapshots(stretches):
 
 
 def first_close(kind):
-    return close_day(snapshots(bursty_days(kind))[0])
+    return close_day(snapshots(bursty_days(kind, seed=1))[0])
 
 
 @pytest.mark.parametrize("kind", BURSTY_TRUTH)

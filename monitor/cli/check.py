@@ -32,6 +32,8 @@ def check(
 
 def _summary(config: "Config") -> list[str]:
     """What the file means once defaults are filled in. URLs stay out: some are secrets."""
+    from monitor.text import counted
+
     rows = [("state", str(config.state)), ("http", config.http.listen)]
     for source in config.source:
         what = source.topic if source.kind == "mqtt" else _some(source.symbols)
@@ -39,6 +41,8 @@ def _summary(config: "Config") -> list[str]:
         rows.append(("source", f"{source.name}: {details}"))
     for market in config.market:
         details = f"{market.calendar}, {market.mode} mode, {market.interval_ns / 1e9:g}s interval"
+        details += ", extended hours" if market.watches_extended else ""
+        details += f", {counted(len(market.actions), 'action')}" if market.actions else ""
         rows.append(("market", f"{_some(market.symbols)}: {details}"))
     for output in config.output:
         name = " ".join(filter(None, (output.name or output.kind, output.path)))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Final
 
 from monitor.engine.calendars import load_calendar
+from monitor.engine.calendars.base import extended_margins
 from monitor.engine.snapshot import DaySnapshot
 from monitor.events import Alert, Jump, Move, Session
 from monitor.history import LongSpanReport, digest, long_span_of_digests
@@ -89,21 +90,25 @@ def _day_section(
 ) -> DaySection:
     session, day = next(_stored(store, tally.symbol, [counts]))
     around = Selection((tally.symbol,), None, day.session, day.session)
-    opened = format_time(day.open_ns)
+    before_ns, after_ns = extended_margins(day.open_ns, day.close_ns)
+    first, last = format_time(day.open_ns - before_ns), format_time(day.close_ns + after_ns)
     alerts = [
         alert
         for alert in around.events(store, "jump", "move", margin_days=1)
         if isinstance(alert, Jump | Move)
         and alert.source in tally.sources
-        and opened <= day_time(alert) <= session.time
+        and first <= day_time(alert) <= last
     ]
     alerts.sort(key=day_time)
+    # The chart ends at the bell, with the closing auction, which is among the day's own jumps.
+    opened, own = format_time(day.open_ns), {return_bp for _, return_bp in day.jumps}
+    drawn = [x for x in alerts if opened <= day_time(x) <= session.time or x.return_bp in own]
     figures = day_figures(day)
     price = price_chart(
         day,
         figures.jumps,
-        [alert for alert in alerts if alert.id not in retracted],
-        [alert for alert in alerts if alert.id in retracted],
+        [alert for alert in drawn if alert.id not in retracted],
+        [alert for alert in drawn if alert.id in retracted],
         load_calendar(day.calendar).timezone,
     )
     return DaySection(

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Final
 
 from connectors.batch import REPLAY_SOURCE
+from monitor.engine.calendars.base import extended_margins
 from monitor.events import (
     SEVERITIES,
     Alert,
@@ -25,6 +26,7 @@ from monitor.history.selection import Selection, shift_date
 from monitor.outputs.alert_text import own_severity
 from monitor.outputs.session_text import QUESTIONS, row_noun
 from monitor.store import Store
+from monitor.times import format_time, parse_time
 
 TOP_ALERTS: Final = 8
 Key = tuple[str, str]  # source, symbol
@@ -61,6 +63,7 @@ class SymbolTally:
     source: str
     symbol: str
     days: list[DayTally] = field(default_factory=list)
+    after_close_ns: int = 0  # so long after a close, an alert still belongs to that day
     also_replayed: bool = False  # a live source, filled in by replayed days
 
     @property
@@ -121,6 +124,9 @@ def summarize(store: Store, selection: Selection) -> Summary:
     # A session can straddle midnight UTC, so look a day wider and assign alerts by the closes.
     closes = _closes(selection.events(store, "session", margin_days=1))
     symbols = _with_replays_joined(closes)
+    for tally in symbols:
+        if last := store.last_day(tally.source, tally.symbol):
+            _, tally.after_close_ns = extended_margins(last.open_ns, last.close_ns)
     tallies = {(source, tally.symbol): tally for tally in symbols for source in tally.sources}
     for event in selection.events(store, "retraction", margin_days=1):
         assert isinstance(event, Retraction)
@@ -181,7 +187,8 @@ def _count(
     event: Alert | Episode, tally: SymbolTally | None, selection: Selection, result: Summary
 ) -> None:
     days = tally.days if tally else []
-    index = bisect_left(days, day_time(event), key=lambda day: day.close)
+    earlier = format_time(parse_time(day_time(event)) - (tally.after_close_ns if tally else 0))
+    index = bisect_left(days, earlier, key=lambda day: day.close)
     date = day_time(event)[:10]
     if index == len(days) or not _is_near(date, days[index]):
         result.unclosed_alerts += selection.holds(date) and not isinstance(event, Episode)

@@ -35,7 +35,7 @@ def price_chart(
     figure, upper, lower = drawing.stacked_axes("price", "statistic")
     times, prices = _traded_prices(day)
     upper.plot(_days(times), prices, color=INK, linewidth=0.8)
-    cut = _mark_alerts(upper, standing, retracted) | _mark_located(upper, day, located)
+    cut = _mark_alerts(upper, day, standing, retracted) | _mark_located(upper, day, located)
     for index, (start, end) in enumerate(day.holes[:MOST_MARKS]):
         upper.axvspan(*_days([start, end]), color=GREY, lw=0, label="" if index else "no data")
     _draw_statistic(lower, day)
@@ -79,11 +79,13 @@ def _mark(axes: Axes, points: list[tuple[float, int, float]], label: str, **styl
     return len(points) > MOST_MARKS
 
 
-def _mark_alerts(axes: Axes, standing: Sequence[Alert], retracted: Sequence[Alert]) -> bool:
+def _mark_alerts(
+    axes: Axes, day: DaySnapshot, standing: Sequence[Alert], retracted: Sequence[Alert]
+) -> bool:
     cut = False
     for size, (name, colour) in zip((5, 7, 8), SEVERITY_COLOURS.items(), strict=True):
         points = [
-            (abs(jump.return_bp), parse_time(jump.time), jump.price_after)
+            (abs(jump.return_bp), min(parse_time(jump.time), day.close_ns), jump.price_after)
             for jump in standing
             if isinstance(jump, Jump) and own_severity(jump) == name
         ]

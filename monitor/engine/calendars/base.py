@@ -34,6 +34,12 @@ class Hours:
         return sum(end - start for start, end in self.segments)
 
 
+def extended_margins(open_ns: int, close_ns: int) -> tuple[int, int]:
+    """How long extended hours last before and after a session: at most half the night each."""
+    half_night_ns = max(DAY_NS - close_ns + open_ns, 0) // 2
+    return min(_BEFORE_OPEN_NS, half_night_ns), min(_AFTER_CLOSE_NS, half_night_ns)
+
+
 class Calendar(ABC):
     name: str
     timezone: str
@@ -53,9 +59,9 @@ class Calendar(ABC):
         """The first stretch of extended hours that ends at or after `time_ns`."""
         hours = self.session_from(time_ns - _AFTER_CLOSE_NS)
         while True:
-            half_night_ns = max((DAY_NS - hours.close_ns + hours.open_ns) // 2, MINUTE_NS)
-            early = hours.open_ns - min(_BEFORE_OPEN_NS, half_night_ns), hours.open_ns
-            late = hours.close_ns, hours.close_ns + min(_AFTER_CLOSE_NS, half_night_ns)
+            before_ns, after_ns = extended_margins(hours.open_ns, hours.close_ns)
+            early = hours.open_ns - max(before_ns, 1), hours.open_ns
+            late = hours.close_ns, hours.close_ns + max(after_ns, 1)
             for span in (early, late):
                 if time_ns <= span[1]:
                     return Hours.of(hours.date, span)

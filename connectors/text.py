@@ -58,7 +58,10 @@ def symbol_list(text: str) -> tuple[str, ...]:
     names = [_bare(cell) for line in lines for cell in re.split("[,;\t]", line)]
     if _LIST_HEADINGS.intersection(map(str.lower, names)):
         names = _headed_column(lines)
-    return tuple(dict.fromkeys(filter(None, names)))
+    names = list(filter(None, names))
+    if len(names) > 1 and re.fullmatch(r"(grand |sub)?totals?:?", names[-1], re.IGNORECASE):
+        names.pop()  # a spreadsheet's last row
+    return tuple(dict.fromkeys(names))
 
 
 def _headed_column(lines: list[str]) -> list[str]:

@@ -36,6 +36,22 @@ def nulls(array: pa.Array) -> Mask:
     return values(array.is_null().cast(pa.uint8()), np.uint8).astype(bool)
 
 
+def blank(array: pa.Array) -> Mask:
+    """Which rows hold nothing: null, NaN or empty text."""
+    if is_text(array) or pa.types.is_dictionary(array.type):
+        texts, places = distinct(array)
+        return np.array([text.lower() in ("", "nan") for text in texts], bool)[places]
+    if pa.types.is_floating(array.type):
+        missing: Mask = np.isnan(values(array.cast(pa.float64()), np.float64))
+        return missing | nulls(array)
+    return nulls(array)
+
+
+def index_array(places: NDArray[Any]) -> pa.Array:
+    buffer = pa.py_buffer(np.ascontiguousarray(places, np.int32))
+    return pa.Array.from_buffers(pa.int32(), len(places), [None, buffer])
+
+
 def is_text(array: pa.Array) -> bool:
     return bool(pa.types.is_string(array.type))
 
@@ -71,6 +87,16 @@ def distinct(array: pa.Array) -> tuple[list[str], NDArray[np.int32]]:
     if array.null_count:
         return [*texts, ""], np.where(nulls(array), len(texts), places).astype(np.int32)
     return texts, places
+
+
+def cell_texts(array: pa.Array) -> list[str]:
+    if pa.types.is_timestamp(array.type):
+        array = array.view(pa.timestamp(array.type.unit))  # a zone would need its database
+    if pa.types.is_temporal(array.type):
+        array = array.cast(pa.string())
+    if pa.types.is_nested(array.type):
+        return ["..."] * len(array)
+    return list(map(cell_text, array.to_pylist()))
 
 
 def cell_text(value: object) -> str:

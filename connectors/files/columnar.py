@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Generator, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Final
 
 import pyarrow as pa
 
 from connectors.errors import InputError
+from connectors.files.arrow_arrays import cell_texts, contiguous
 from connectors.files.inputs import InputFile
 from connectors.files.layouts import by_header
 from connectors.files.options import ReadOptions
+from connectors.files.sample import SAMPLE_ROWS, Column
 from connectors.files.tables import Chunk, Table
 
 FORMATS: Final = {b"PAR1": "Parquet", b"ARROW1": "Arrow", b"\xff\xff\xff\xff": "Arrow stream"}
@@ -27,18 +30,25 @@ class MemoryTable(Table):
 
     def __init__(self, table: pa.Table, options: ReadOptions) -> None:
         self._table = table
-        self.assign(by_header(table.column_names, options.layout), table.column_names, options)
+        self._assign(table.column_names, table.slice(0, SAMPLE_ROWS), options)
 
-    def chunks(
+    def _assign(self, names: list[str], first: pa.Table | None, options: ReadOptions) -> None:
+        def cells(place: int) -> list[str]:
+            return cell_texts(_plain_strings(contiguous(first[place]), False)) if first else []
+
+        columns = [Column(name, partial(cells, place)) for place, name in enumerate(names)]
+        self.assign(by_header(names, options.layout), columns, options)
+
+    def read_chunks(
         self, types: Mapping[str, pa.DataType] | None, block_bytes: int
     ) -> Generator[Chunk, None, None]:
-        rows = block_bytes // _ROW_BYTES
+        rows = max(block_bytes // (_ROW_BYTES * max(len(self.series), 1)), 1)
         for batch in self._batches(rows):
             for start in range(0, batch.num_rows, rows):
                 piece = batch.slice(start, rows)
                 columns = {
                     role: _plain_strings(piece.column(self.names[place]), role in _CODED_ROLES)
-                    for role, place in self.roles.items()
+                    for role, place in self.places.items()
                 }
                 yield Chunk(columns, range(1, piece.num_rows + 1), piece.num_rows)
 
@@ -47,17 +57,23 @@ class MemoryTable(Table):
 
 
 class ColumnarTable(MemoryTable):
+    file: InputFile
+
     def __init__(self, file: InputFile, path: Path, file_format: str, options: ReadOptions) -> None:
-        self._file, self._path, self.format = file, path, file_format
+        self.file, self._path, self.format = file, path, file_format
         with self._open() as opened:
             if file_format == "Parquet":
                 import pyarrow.parquet as parquet
 
-                names = parquet.ParquetFile(opened).schema_arrow.names
+                reader = parquet.ParquetFile(opened, buffer_size=1 << 16, pre_buffer=False)
+                schema, batches = reader.schema_arrow, reader.iter_batches(SAMPLE_ROWS)
             else:
                 opener = pa.ipc.open_file if file_format == "Arrow" else pa.ipc.open_stream
-                names = opener(opened).schema.names
-        self.assign(by_header(names, options.layout), names, options)
+                schema = opener(opened).schema
+                opened.seek(0)
+                batches = (batch for _, batch in self._read(opened, SAMPLE_ROWS))
+            first = next((x.slice(0, SAMPLE_ROWS) for x in batches if x.num_rows), None)
+        self._assign(schema.names, first and pa.Table.from_batches([first]), options)
 
     @contextmanager
     def _open(self) -> Iterator[pa.NativeFile]:
@@ -70,7 +86,7 @@ class ColumnarTable(MemoryTable):
     def _batches(self, rows: int) -> Iterator[pa.RecordBatch]:
         with self._open() as file:
             for done, batch in self._read(file, rows):
-                self._file.read_bytes = int(done * self._file.size)
+                self.file.read_bytes = int(done * self.file.size)
                 yield batch
 
     def _read(self, file: pa.NativeFile, rows: int) -> Iterator[tuple[float, pa.RecordBatch]]:
@@ -78,7 +94,7 @@ class ColumnarTable(MemoryTable):
         if self.format == "Parquet":
             import pyarrow.parquet as parquet
 
-            wanted = list({self.names[place] for place in self.roles.values()})
+            wanted = list({self.names[place] for place in self.places.values()})
             symbols = [self.names[self.roles["symbol"]]] if "symbol" in self.roles else None
             reader = parquet.ParquetFile(
                 file, read_dictionary=symbols, buffer_size=1 << 20, pre_buffer=False

@@ -30,16 +30,17 @@ _WEEKDAY: Final = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
 _DATES: Final = (
     r"(?P<y>0000)[-/.](?P<m>00?)[-/.](?P<d>00?)",
     r"(?P<y>0000)(?P<m>00)(?P<d>00)",
+    r"(?P<y>0000)[^ -~]+ ?(?P<m>00?)[^ -~]+ ?(?P<d>00?)[^ -~]+",  # 2024年7月1日
     rf"(?P<y>0000)[-/ ]{_MONTH}[-/ ](?P<d>00?)",
     rf"(?P<d>00?)(?:st|nd|rd|th|\.)?[-/ ]?{_MONTH}[-/, ]*(?P<y>0000|00)",
     rf"{_MONTH}[-/ ]+(?P<d>00?)(?:st|nd|rd|th)?[-/, ]+(?P<y>0000)",
     r"(?P<first>00?)[-/.] ?(?P<second>00?)[-/.] ?(?P<third>0000|00)",
 )
-_CLOCK: Final = r"(?P<H>00?):(?P<M>00)(?::(?P<S>00)(?:[.,: ](?P<f>0+))?)? *(?P<half>[ap]\.?m\.?)?"
+_CLOCK: Final = r"(?P<H>00?):(?P<M>00)(?::(?P<S>00)(?:[.,: ](?P<f>0+))?)? *(?P<half>[ap]\.?m\b\.?)?"
 _PACKED_CLOCK: Final = r"(?P<H>00)(?P<M>00)(?:(?P<S>00)(?:[., ]?(?P<f>0+))?)?"
 _ZONE: Final = (
     r" *(?P<utc>z|utc|gmt)? ?(?:(?P<sign>[+-])(?P<zH>00?)(?::?(?P<zM>00))?)?"
-    r"(?: ?[\[(]?(?P<place>[a-z]{2,}[a-z_/]*)[\])]?)?"
+    r"(?: ?[\[(]?(?P<place>[a-z]{2,}[a-z_/]*)(?:(?: [a-z]+)+(?=\)))?[\])]?)?"
 )
 _PADDING: Final = " \t'\"\xc2\xa0"  # shapes are Latin-1, so the last two are a no-break space
 _ZEROED: Final = np.frombuffer(
@@ -56,6 +57,7 @@ class ParsedText:
     clock_ns: Ints
     offset_ns: Ints
     valid: Mask
+    zones: dict[str, Mask]  # the rows that name a place, such as US/Eastern, and no offset
 
 
 @dataclass(frozen=True)
@@ -102,9 +104,10 @@ def shape_of(text: str) -> str:
 @lru_cache(maxsize=1024)
 def match_shape(shape: str, clock_only: bool = False) -> re.Match[str] | None:
     clocks = [clock + _ZONE for clock in (_CLOCK, _PACKED_CLOCK)]
+    span = r"(?:(?P<days>0)(?:d| days ))?" + clocks[0]  # as kdb+ and pandas write a time of day
     if clock_only:
-        return re.fullmatch(clocks[0], shape) or re.fullmatch(clocks[1], shape)
-    patterns = [clocks[0]]
+        return re.fullmatch(span, shape) or re.fullmatch(clocks[1], shape)
+    patterns = [span, rf"{_WEEKDAY}{_MONTH} +(?P<d>00?) {clocks[0]} (?P<y>0000)"]
     for date in _DATES:
         patterns += [
             _WEEKDAY + date,
@@ -116,10 +119,10 @@ def match_shape(shape: str, clock_only: bool = False) -> re.Match[str] | None:
 
 
 def zone_mark(text: str, clock_only: bool = False) -> str | None:
-    """The name that a stamp gives its zone, such as EST, where it states no offset."""
+    """The abbreviation of a stamp's zone, such as EST, where it states no offset."""
     match = match_shape(shape_of(text), clock_only)
     parts = match.groupdict() if match else {}
-    if not parts.get("place") or parts["sign"] or parts["utc"]:
+    if not (parts.get("place") or "").isalpha() or parts["sign"] or parts["utc"]:
         return None
     return parts["place"].upper()
 
@@ -127,6 +130,7 @@ def zone_mark(text: str, clock_only: bool = False) -> str | None:
 def parse_datetimes(array: pa.Array, order: str | None, clock_only: bool = False) -> ParsedText:
     day_ns, clock_ns, offset_ns = (np.full(len(array), ABSENT) for _ in range(3))
     valid = np.zeros(len(array), bool)
+    zones: dict[str, Mask] = {}
     for shape in shapes(array):
         match = match_shape(shape.text, clock_only)
         if match is None:
@@ -138,8 +142,10 @@ def parse_datetimes(array: pa.Array, order: str | None, clock_only: bool = False
             clock_ns[shape.rows], possible = _clocks(shape, match)
             offset_ns[shape.rows], near = _offsets(shape, match)
             good &= possible & near
+            if "/" in (match["place"] or "") and not (match["sign"] or match["utc"]):
+                zones.setdefault(match["place"], np.zeros(len(array), bool))[shape.rows] = True
         valid[shape.rows] = good
-    return ParsedText(day_ns, clock_ns, offset_ns, valid & ~nulls(array))
+    return ParsedText(day_ns, clock_ns, offset_ns, valid & ~nulls(array), zones)
 
 
 def _days(shape: Shape, match: re.Match[str], order: str | None) -> tuple[Ints, Mask]:
@@ -171,6 +177,8 @@ def _first_days() -> Ints:
 def _clocks(shape: Shape, match: re.Match[str]) -> tuple[Ints, Mask]:
     hour, minute, second = (shape.digits(match.span(name)) for name in "HMS")
     good = (hour < 24) & (minute < 60) & (second < 60)
+    if match.groupdict().get("days"):
+        good &= shape.digits(match.span("days")) == 0
     if half := match.groupdict().get("half"):
         good &= (hour >= 1) & (hour <= 12)
         hour = hour % 12 + (12 if half.startswith("p") else 0)

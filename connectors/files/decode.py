@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Final
 
 import numpy as np
@@ -16,8 +17,9 @@ from connectors.conditions import condition_flags, lean_mask_flags, massive_flag
 from connectors.errors import InputError
 from connectors.files import arrow_arrays as arrays
 from connectors.files.arrow_arrays import Floats, Ints, Mask, distinct, nulls
+from connectors.files.column_names import PRICE_ROLES
 from connectors.files.datetime_text import ABSENT
-from connectors.files.numbers import MISSING, numbers
+from connectors.files.numbers import MISSING, decimal_mark, numbers
 from connectors.files.read_plan import ReadPlan
 from connectors.files.row_counts import BAD_ROWS_SHOWN, RowCounts
 from connectors.files.symbols import INVALID, UNWANTED, SymbolTable
@@ -34,7 +36,7 @@ class Decoder:
     def __init__(self, plan: ReadPlan, symbols: SymbolTable, counts: RowCounts, strict: bool):
         self._plan, self._table = plan, plan.table
         self._symbols, self._counts, self._strict = symbols, counts, strict
-        self._clock = WallClock(load_zone(plan.zone), plan.newest_first) if plan.zone else None
+        self._clocks: dict[str, WallClock] = {}
         self._line = 0
         self._last_quote = {"bid": np.nan, "ask": np.nan}
         self._faults: list[tuple[str, str, Mask]] = []  # of this chunk: role, complaint, rows
@@ -50,6 +52,8 @@ class Decoder:
 
     def _convert(self, columns: dict[str, pa.Array]) -> TradeBatch:
         count = len(columns["time"])
+        if not self._table.decimal_is_known:
+            self._look_for_decimals(columns)
         time_ns, symbol = self._times(columns), self._symbol_numbers(columns)
         bar_open = self._prices(columns, "open") if "open" in columns else None
         spread = None
@@ -58,6 +62,9 @@ class Decoder:
             price, spread = np.where((bid > 0) & (ask > 0), (bid + ask) / 2, 0.0), ask - bid
         else:
             price = self._prices(columns, "price" if "price" in columns else "close")
+        if bar_open is not None and "ask_open" in columns and "ask_close" in columns:
+            bar_open = (bar_open + self._prices(columns, "ask_open")) / 2
+            price = (price + self._prices(columns, "ask_close")) / 2
         flags = np.zeros(count, np.uint8)
         if "conditions" in columns:
             rule = _CONDITION_RULES.get(self._table.layout.name, _condition_flags)
@@ -72,25 +79,50 @@ class Decoder:
         rows = self._symbols.names(), time_ns, symbol, price, size, flags, ids
         return TradeBatch(REPLAY_SOURCE, *rows, bar_open=bar_open, spread=spread, contract=contract)
 
+    def _look_for_decimals(self, columns: dict[str, pa.Array]) -> None:
+        """The first rows held only whole numbers, so the first fraction shows the mark."""
+        if mark := decimal_mark(columns):
+            self._table.decimal, self._table.decimal_is_known = mark, True
+        for role in PRICE_ROLES:
+            if role in columns and columns[role].type == pa.float64():
+                prices = arrays.values(columns[role], np.float64)
+                self._table.decimal_is_known |= bool((np.floor(prices) < prices).any())
+
     def _times(self, columns: dict[str, pa.Array]) -> Ints:
         stamps = self._plan.stamps.read(columns["time"], columns.get("date"))
         self._fault("time", "is not a date and time", ~stamps.valid)
-        local = stamps.valid & (stamps.offset_ns == ABSENT)
-        if self._plan.overrides_utc:
+        time_ns, local = stamps.time_ns, stamps.valid & (stamps.offset_ns == ABSENT)
+        zone = self._plan.zone
+        if zone and self._plan.overrides_utc:
             claimed = stamps.valid & (stamps.offset_ns == 0)
+            claimed[claimed] = ~self._clock(zone).is_at_utc(time_ns[claimed])
             self._counts.utc_overridden += int(claimed.sum())
             local |= claimed
         if not local.any():
-            return stamps.time_ns
-        if self._clock is None:
+            return time_ns
+        time_ns = time_ns.copy()
+        for place, rows in stamps.zones.items():
+            with suppress(InputError):  # an unknown place is as good as none
+                self._to_utc(time_ns, rows & local, place)
+                local &= ~rows
+        if zone:
+            self._to_utc(time_ns, local, zone)
+        else:
             self._fault("time", "states no time zone, unlike the others (see --timezone)", local)
-            return stamps.time_ns
-        time_ns, skipped, ambiguous = stamps.time_ns.copy(), local.copy(), self._clock.ambiguous
-        time_ns[local], exists = self._clock.to_utc(time_ns[local])
-        skipped[local] = ~exists
-        self._fault("time", f"is in the hour that {self._plan.zone} skips in spring", skipped)
-        self._counts.repeated_hour += self._clock.ambiguous - ambiguous
         return time_ns
+
+    def _clock(self, zone: str) -> WallClock:
+        if zone not in self._clocks:
+            self._clocks[zone] = WallClock(load_zone(zone), self._plan.newest_first)
+        return self._clocks[zone]
+
+    def _to_utc(self, time_ns: Ints, rows: Mask, zone: str) -> None:
+        clock = self._clock(zone)
+        skipped, ambiguous = rows.copy(), clock.ambiguous
+        time_ns[rows], exists = clock.to_utc(time_ns[rows])
+        skipped[rows] = ~exists
+        self._fault("time", f"is in the hour that {zone} skips in spring", skipped)
+        self._counts.repeated_hour += clock.ambiguous - ambiguous
 
     def _symbol_numbers(self, columns: dict[str, pa.Array]) -> NDArray[np.int32]:
         if self._plan.symbol is not None:
@@ -117,8 +149,8 @@ class Decoder:
 
     def _prices(self, columns: dict[str, pa.Array], role: str) -> Floats:
         price, empty = numbers(columns[role], self._table.decimal)
-        if role in self._last_quote and self._table.layout.name == "metatrader":
-            # MetaTrader writes only the side that changed.
+        if role in self._last_quote and self._table.layout.one_sided:
+            empty = empty | (price == 0)
             latest = np.maximum.accumulate(np.where(empty, 0, np.arange(1, len(price) + 1)))
             price = np.append(self._last_quote[role], price)[latest]
             self._last_quote[role] = price[-1]
@@ -139,7 +171,7 @@ class Decoder:
         """Counts the chunk's rows, and returns which of them go on."""
         keep, bad = np.ones(len(chunk.lines), bool), np.zeros(len(chunk.lines), bool)
         if self._faults:
-            keep &= ~np.logical_and.reduce([_blank(x) for x in chunk.columns.values()])
+            keep &= ~np.logical_and.reduce([arrays.blank(x) for x in chunk.columns.values()])
             bad = np.logical_or.reduce([rows for _, _, rows in self._faults])
         self._counts.rows += int(np.count_nonzero(keep)) + len(chunk.broken)
         if batch is not None:
@@ -167,7 +199,11 @@ class Decoder:
         for row in np.flatnonzero(bad)[:BAD_ROWS_SHOWN].tolist():
             role, complaint = next(fault[:2] for fault in self._faults if fault[2][row])
             shown = ("date", role) if role == "time" and self._plan.stamps.time_of_day else (role,)
-            text = " ".join(_cell(chunk.columns[x], row) for x in shown if x in chunk.columns)
+            text = " ".join(
+                arrays.cell_texts(chunk.columns[x][row : row + 1])[0]
+                for x in shown
+                if x in chunk.columns
+            )
             found.append((chunk.lines[row], f"{role} {text[:40]!r} {complaint}"))
         told = [f"{self._table.row_word} {self._line + line}: {why}" for line, why in sorted(found)]
         if self._strict:
@@ -177,24 +213,9 @@ class Decoder:
         self._counts.first_bad += [f"{self._plan.label} {text}" for text in told[:room]]
 
 
-def _cell(column: pa.Array, row: int) -> str:
-    cell = column.slice(row, 1)
-    if pa.types.is_timestamp(cell.type):
-        cell = cell.view(pa.timestamp(cell.type.unit))
-    return arrays.cell_text(
-        (cell.cast(pa.string()) if pa.types.is_temporal(cell.type) else cell).to_pylist()[0]
-    )
-
-
 def _each(column: pa.Array, rule: Callable[[str], int]) -> NDArray[np.uint8]:
     texts, places = distinct(column)
     return np.array([rule(text) for text in texts], np.uint8).take(places)
-
-
-def _blank(column: pa.Array) -> Mask:
-    if arrays.is_text(column) or pa.types.is_dictionary(column.type):
-        return _each(column, lambda text: not text).astype(bool)
-    return nulls(column)
 
 
 def _condition_flags(text: str) -> int:

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import csv
 import re
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
 from typing import Final
 
 import pyarrow as pa
@@ -14,20 +12,15 @@ import pyarrow.csv as arrow_csv
 from connectors.errors import InputError
 from connectors.files.arrow_arrays import contiguous, text_array
 from connectors.files.byte_streams import MAX_LINE_BYTES, decode_line
-from connectors.files.columns import find_roles, listed, plain_name
+from connectors.files.column_content import open_and_close
+from connectors.files.column_names import listed, plain_name
+from connectors.files.header import DELIMITERS, find_delimiter, find_header, split_line
 from connectors.files.inputs import InputFile
-from connectors.files.layouts import LAYOUT_NAMES, Layout, by_header, by_row, value_kinds
+from connectors.files.layouts import LAYOUT_NAMES, by_header, by_row
 from connectors.files.options import ReadOptions
+from connectors.files.sample import SAMPLE_ROWS, sample_columns, value_kinds
 from connectors.files.tables import Chunk, TextTable, arrow_copy, line_count
 
-_DELIMITERS: Final = {
-    "\t": "TSV",
-    ";": "CSV with semicolons",
-    "|": "CSV with pipes",
-    ",": "CSV",
-    " ": "text with spaces",
-}
-_MAX_TITLE_LINES: Final = 60
 _MAX_QUOTED_LINES: Final = 20
 # Empty cells at the end of a row are often left off.
 _MAY_BE_CUT: Final = ("id", "conditions", "correction", "suffix", "type", "exchange")
@@ -39,118 +32,84 @@ _IGNORED_LINE: Final = re.compile(
 class DelimitedTable(TextTable):
     def __init__(self, file: InputFile, options: ReadOptions, head: bytes) -> None:
         super().__init__(file, options)
-        raw = head.splitlines(keepends=True)[: _MAX_TITLE_LINES + 1]
+        raw = head.splitlines(keepends=True)[:SAMPLE_ROWS]
         lines = [decode_line(line).rstrip("\r\n") for line in raw]
-        start, self.has_header = self._find_start(lines)
-        self.format = "DBN" if file.is_dbn else _DELIMITERS[self.delimiter]
+        self.delimiter = "\t" if file.origin else find_delimiter(lines)
+        rows = [[] if _IGNORED_LINE.match(x) and x[:1] != "#" else self._cells(x) for x in lines]
+        header = find_header(rows, options.columns)
+        self.has_header = header.names is not None
+        self.format = file.origin or ("DBN" if file.is_dbn else DELIMITERS[self.delimiter])
         self.format += "" if self.has_header else ", no header"
-        self.title_lines = sum(any(self._cells(line)) for line in lines[:start])
-        self.skipped_lines = start + self.has_header
-        self.skipped_bytes = sum(map(len, raw[: self.skipped_lines]))
-        first = next(filter(None, lines[self.skipped_lines :]), "")
-        cells = self._cells(first)
+        self.row_word = file.row_word
+        self.title_lines = sum(map(any, rows[: header.top]))
+        self.skipped_lines = header.first_row
+        self.skipped_bytes = sum(map(len, raw[: header.first_row]))
+        rows = [row for row in rows[header.first_row :] if any(row) and row != header.names]
+        if header.names is None:
+            self._name_columns(rows)
+        else:
+            names = _with_clock(header.names, rows)
+            self.assign(by_header(names, options.layout), sample_columns(names, rows), options)
         # Rows may all end in a delimiter that the header lacks.
-        padded = len(cells) > len(self.names) and not any(cells[len(self.names) :])
-        self._width = len(cells) if padded else len(self.names)
+        cells, width = rows[0] if rows else [], len(self.names)
+        self._width = len(cells) if len(cells) > width and not any(cells[width:]) else width
 
-    def _find_start(self, lines: list[str]) -> tuple[int, bool]:
-        """The first line that is a header, or a vendor's row."""
-        for number, line in enumerate(lines):
-            for self.delimiter in _DELIMITERS:
-                cells = self._cells(line)
-                if len(cells) < 2:
-                    continue
-                if self._is_header(cells):
-                    self.assign(by_header(cells, self.options.layout), cells, self.options)
-                    return number, True
-                if found := self._as_row(cells):
-                    above = self._cells(next(filter(None, reversed(lines[:number])), ""))
-                    told = self.options.layout or self.options.columns
-                    if not told and _is_words(above) and len(above) == len(cells) and all(above):
-                        find_roles(above, {})  # a header that we do not know: say so
-                    self.assign(*found, self.options)
-                    return number, False
-        raise self._unrecognised(lines)
-
-    def _is_header(self, cells: list[str]) -> bool:
+    def _name_columns(self, rows: list[list[str]]) -> None:
+        """Without a header: as a vendor's layout names them, or else by content."""
+        if not rows:
+            raise InputError("its first lines hold no header, and no row with a time and a price")
+        options, path = self.options, self.file.full_path
+        numbered = [f"column {place + 1}" for place in range(len(rows[0]))]
+        columns = sample_columns(numbered, rows)
+        kinds = "".join(column.kind for column in columns)
+        found = by_row(kinds, path, options.layout)
+        if found and "open" in found[1] and not found[0].match_name(path) and not options.layout:
+            # Venues order a bar's four prices in several ways.
+            numbers = [place for place, kind in enumerate(kinds) if kind in "IF"]
+            pair = open_and_close(columns, numbers, columns[0])
+            if pair and [found[1][x] for x in pair] != ["open", "close"]:
+                found = None
+        if found:
+            self.assign(found[0], sample_columns(found[1], rows), options)
+            return
         try:
-            roles = find_roles(
-                cells, self.options.columns, by_header(cells, self.options.layout).kind
+            self.assign(by_header(numbered, options.layout), columns, options)
+        except InputError as error:
+            fitting = {name: by_row(kinds, path, name) for name in LAYOUT_NAMES}
+            layouts = "".join(
+                f"; --layout {name} if it is {', '.join(fit[1])}"
+                for name, fit in fitting.items()
+                if fit and not fit[0].zone and name != options.layout
             )
-        except InputError:
-            return False
-        used = [cells[place] for place in roles.values()]
-        return _is_words(used) and not any(mark in cell for cell in used for mark in "\t;|")
-
-    def _as_row(self, cells: list[str]) -> tuple[Layout, list[str]] | None:
-        if found := by_row(cells, self.file.label, self.options.layout):
-            return found
-        names = [f"column {place + 1}" for place in range(len(cells))]
-        with suppress(InputError):
-            roles = find_roles(names, self.options.columns)
-            price = roles.get("price", roles.get("close", roles.get("bid", 0)))
-            if value_kinds([cells[price]]) in "EIF" and not _is_words([cells[roles["time"]]]):
-                return by_header(names, self.options.layout), names
-        return None
-
-    def _unrecognised(self, lines: list[str]) -> InputError:
-        self.delimiter = max(_DELIMITERS, key=lambda x: (x != " ") * sum(x in y for y in lines))
-        rows = [self._cells(line) for line in lines]
-        widest = max(rows, key=lambda cells: sum(map(bool, cells)), default=[])
-        header = next((x for x in rows if len(x) == len(widest) and all(x[1:])), widest)
-        if _is_words(header):
-            find_roles(header, self.options.columns, by_header(header, self.options.layout).kind)
-        which = (
-            f"is not the {self.options.layout} layout"
-            if self.options.layout
-            else "fits no known layout"
-        )
-        fitting = {name: by_row(header, self.file.label, name) for name in LAYOUT_NAMES}
-        choices = [
-            f"--layout {name} if it is {', '.join(found[1])}; "
-            for name, found in fitting.items()
-            if found and not found[0].zone
-        ]
-        return InputError(
-            f"there is no header, and the row {listed(header)} {which}: "
-            + (f"add {''.join(choices)}or " if choices else "")
-            + "number the columns, as in --column time=1 --column price=2"
-        )
+            advice = str(error).replace("=NAME", "=POSITION")
+            raise InputError(
+                f"it has no header, but {listed(rows[0])}; {advice}{layouts}"
+            ) from None
 
     def _cells(self, line: str) -> list[str]:
-        if '"' in line:
-            try:
-                cells = next(
-                    csv.reader([line.strip(" ")], delimiter=self.delimiter, skipinitialspace=True)
-                )
-            except csv.Error:
-                return [line]
-        else:
-            cells = line.split() if self.delimiter == " " else line.split(self.delimiter)
-        return [cell.strip() for cell in cells]
+        return split_line(line, self.delimiter)
 
     def block_parser(
         self, types: Mapping[str, pa.DataType]
     ) -> Callable[[bytearray, int], Chunk | None] | None:
         if self.delimiter == " ":
             return None
-        wanted = {str(self.roles[role]): kind for role, kind in types.items()}
+        places = self.places
+        wanted = {str(places[role]): kind for role, kind in types.items()}
         names = [str(place) for place in range(self._width)]
         options = (
             arrow_csv.ReadOptions(column_names=names, block_size=MAX_LINE_BYTES),
             # Empty lines stay, so that rows can be numbered without counting lines.
             arrow_csv.ParseOptions(delimiter=self.delimiter, ignore_empty_lines=False),
             arrow_csv.ConvertOptions(
-                column_types=wanted,
-                include_columns=list(wanted),
-                null_values=[""],
-                decimal_point=self.decimal,
+                column_types=wanted, include_columns=list(wanted), null_values=[""]
             ),
         )
 
         def parse(buffer: bytearray, size: int) -> Chunk | None:
             if buffer.find(b"\nEND|", max(size - 100, 0), size) >= 0:
                 return None
+            options[2].decimal_point = self.decimal  # which a later row may yet show
             try:
                 table = arrow_csv.read_csv(arrow_copy(buffer, size), *options)
             except pa.ArrowInvalid:
@@ -158,7 +117,7 @@ class DelimitedTable(TextTable):
             count = table.num_rows
             if buffer.find(b'"', 0, size) >= 0 and count != line_count(buffer, size):
                 return None  # a stray quote has swallowed lines
-            columns = {role: contiguous(table[str(self.roles[role])]) for role in types}
+            columns = {role: contiguous(table[str(places[role])]) for role in types}
             return Chunk(columns, range(1, count + 1), count)
 
         return parse
@@ -167,10 +126,20 @@ class DelimitedTable(TextTable):
         lines = [decode_line(line) for line in block.splitlines()]
         width, rows, numbers, broken = len(self.names), [], [], []
         needed = 1 + max(place for role, place in self.roles.items() if role not in _MAY_BE_CUT)
-        if self.layout.name == "metatrader":
+        if self.layout.one_sided:
             needed = min(needed, 4)
+        time = self.roles["time"]
         for number, line in self._records(lines):
             cells = self._cells(line)
+            if (
+                len(cells) == width
+                and cells[time][:1].isdigit()
+                and line[0].isalnum()
+                and line[:4] != "END|"
+            ):
+                rows.append(cells)  # as nearly all are
+                numbers.append(number)
+                continue
             if not any(cells) or self._repeats_header(cells):
                 continue
             unfinished = number == len(lines) and not block.endswith((b"\n", b"\r"))
@@ -181,7 +150,9 @@ class DelimitedTable(TextTable):
             else:
                 rows.append(cells + [""] * (width - len(cells)))
                 numbers.append(number)
-        columns = {role: text_array([x[place] for x in rows]) for role, place in self.roles.items()}
+        columns = {
+            role: text_array([x[place] for x in rows]) for role, place in self.places.items()
+        }
         return Chunk(columns, numbers, len(lines), broken)
 
     def _repeats_header(self, cells: list[str]) -> bool:
@@ -207,5 +178,9 @@ class DelimitedTable(TextTable):
             start = end
 
 
-def _is_words(cells: list[str]) -> bool:
-    return set(value_kinds(cells)) <= set("W_") and any(cells)
+def _with_clock(names: list[str], rows: list[list[str]]) -> list[str]:
+    """A header may have one name for the two cells of a date and a time."""
+    first = rows[0] if rows else []
+    if len(first) == len(names) + 1 and first[-1] and value_kinds(first[:2]) == "DC":
+        return ["date", "time", *names[1:]]
+    return names

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import csv
 import re
 import sys
 import tempfile
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path, PurePosixPath
-from typing import IO, Final
+from typing import IO, Any, Final
 
 from connectors.errors import InputError
 from connectors.files import dbn
+from connectors.files.arrow_arrays import cell_text
 from connectors.files.byte_streams import Stream, check_line_length, expanded, pieces, unpacked
 
 MAX_ZIP_MEMBERS: Final = 20_000
@@ -25,7 +28,7 @@ _COMPANION: Final = re.compile(
     r"(^|/)(\.|_|~\$|readme|licen[cs]e)[^/]*$|(^|/)(\.[^/]+|__macosx)/"
     r"|\.(checksum|md5|sha\d*|crc|md|pdf|html?|png|jpe?g|toml|ya?ml|py|ipynb|log|ini|db)$"
     r"|(^|/)(manifest|metadata|condition|symbology)\.(json|csv)$|readme\.txt$|\.planted\.csv$"
-    r"|_orderbook_\d+\.csv|(^|/)\d{8}_quote\.zip$|(^|/)dat_[a-z]+_\w+\.txt$",
+    r"|_orderbook_\d+\.csv|_openinterest[^/]*$|(^|/)dat_[a-z]+_\w+\.txt$",
     re.IGNORECASE,
 )
 
@@ -40,10 +43,24 @@ class InputFile:
     member: str | None = None  # inside the zip at `path`
     read_bytes: int = 0  # of `size`, for a progress bar
     is_dbn: bool = False  # known once it has been opened
+    # Of a temporary CSV file that stands for a sheet, a JSON document or a recording:
+    origin: str = ""
+    sheet: str | None = None
+    row_word: str = "line"
+    added_lines: int = 0  # a header that the original lacks
 
     @property
     def label(self) -> str:
-        return f"{self.name}/{self.member}" if self.member else self.name
+        return "/".join(filter(None, (self.name, self.member, self.sheet)))
+
+    @property
+    def full_path(self) -> str:
+        """The label from the root: a vendor's folders may lie above the working one."""
+        return Path(self.label).absolute().as_posix()
+
+    def converted(self, path: Path, origin: str, row_word: str, **more: Any) -> InputFile:
+        size = path.stat().st_size
+        return InputFile(self.label, path, size, origin=origin, row_word=row_word, **more)
 
     @contextmanager
     def open(self) -> Iterator[Stream]:
@@ -74,6 +91,7 @@ class Inputs:
 
     def __init__(self, paths: Iterable[str | Path]) -> None:
         self._folder: tempfile.TemporaryDirectory[str] | None = None
+        self._temporary_files = 0
         self._seen: set[Path] = set()
         self.parts: list[InputFile] = []
         self.passed_over: list[str] = []
@@ -88,9 +106,24 @@ class Inputs:
         if self._folder is not None:
             self._folder.cleanup()
 
-    def copy(self, stream: IO[bytes], is_pipe: bool = True) -> Path:
+    def new_path(self) -> Path:
         self._folder = self._folder or tempfile.TemporaryDirectory(prefix="jumpmon-")
-        with tempfile.NamedTemporaryFile(dir=self._folder.name, delete=False) as file:
+        self._temporary_files += 1
+        return Path(self._folder.name, str(self._temporary_files))
+
+    def write_csv(
+        self, source: InputFile, origin: str, names: Sequence[str], rows: Iterable[Sequence[object]]
+    ) -> InputFile:
+        """Rows from another format, so that one reader finds the columns of them all."""
+        path = self.new_path()
+        with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+            writer = csv.writer(file, delimiter="\t", lineterminator="\n")
+            for row in chain([names] if names else [], rows):
+                writer.writerow([" ".join(cell_text(cell).split()) for cell in row])
+        return source.converted(path, origin, "item", added_lines=int(bool(names)))
+
+    def copy(self, stream: IO[bytes], is_pipe: bool = True) -> Path:
+        with self.new_path().open("wb") as file:
             unbroken = 0
             for piece in pieces(stream):
                 file.write(piece)
@@ -130,18 +163,35 @@ class Inputs:
                 return
             with errors_naming(name), _open_zip(file) as archive:
                 sizes = {x.filename: x.compress_size for x in archive.infolist() if not x.is_dir()}
-        if "[Content_Types].xml" in sizes or "mimetype" in sizes:
-            raise InputError(f"{name} is a workbook: save the sheet as CSV")
+        if is_workbook(sizes):
+            self.parts.append(InputFile(name, path, path.stat().st_size))
+            return
         if len(sizes) > MAX_ZIP_MEMBERS:
             raise InputError(f"{name} holds over {MAX_ZIP_MEMBERS:,} files, which is the limit")
+        if not sizes:  # as Lean writes a day without trades
+            self.passed_over.append(f"{path.name} (empty)")
+            return
         members = self._data_among(sorted(sizes), name)
         self.parts += [InputFile(name, path, sizes[member], member) for member in members]
 
     def _data_among(self, names: list[str], container: str) -> list[str]:
-        self.passed_over += [PurePosixPath(name).name for name in names if _COMPANION.search(name)]
-        if data := [name for name in names if not _COMPANION.search(name)]:
+        # Lean keeps quotes beside trades. They are read where there are no trades.
+        has_trades = any(re.search(r"_trade(_[a-z]+)?\.zip$", name) for name in names)
+        unread = {
+            name
+            for name in names
+            if _COMPANION.search(name)
+            or (has_trades and re.search(r"_quote(_[a-z]+)?\.zip$", name))
+        }
+        self.passed_over += [PurePosixPath(name).name for name in names if name in unread]
+        if data := [name for name in names if name not in unread]:
             return data
         raise InputError(f"{container} holds no data files")
+
+
+def is_workbook(members: Iterable[str]) -> bool:
+    """Whether a zip with these members is one."""
+    return not {"[Content_Types].xml", "mimetype"}.isdisjoint(members)
 
 
 @contextmanager

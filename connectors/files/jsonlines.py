@@ -1,42 +1,26 @@
-"""JSON: an object or an array of objects on each line, or one array over the whole file."""
+"""JSON Lines: an object, or an array of objects, on each line."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Final
 
-import msgspec
 import pyarrow as pa
 import pyarrow.json as arrow_json
 
-from connectors.errors import InputError
 from connectors.files.arrow_arrays import cell_text, contiguous, text_array
-from connectors.files.byte_streams import MAX_LINE_BYTES, as_utf8, decode_line
-from connectors.files.columns import kind_of, plain_name
+from connectors.files.byte_streams import MAX_LINE_BYTES, decode_line
+from connectors.files.column_names import plain_name
 from connectors.files.inputs import InputFile
+from connectors.files.json_documents import json_lines
 from connectors.files.layouts import by_header
+from connectors.files.named_columns import kind_of
 from connectors.files.options import ReadOptions
+from connectors.files.sample import SAMPLE_ROWS, sample_columns
 from connectors.files.tables import Chunk, TextTable, arrow_copy, line_count
-from connectors.text import decode_text
-
-MAX_DOCUMENT_BYTES: Final = 64 << 20
 
 _OPTIONAL: Final = ("size", "id", "conditions")  # may first appear on any line
 _ARROW_TYPES: Final = {str: pa.string(), int: pa.int64(), list: pa.list_(pa.string())}
-_plain_key = lru_cache(maxsize=256)(plain_name)
-
-
-class _Decimal(str):
-    """A JSON number with a fraction, kept as written so that a stamp keeps its nanoseconds."""
-
-
-_DECODER: Final = msgspec.json.Decoder(float_hook=_Decimal)
-
-
-def is_json(head: bytes) -> bool:
-    return re.match(rb'(\s*(#|//|```).*\n){0,60}\s*(\{\s*"|\[\s*[{\]])', head[:4096]) is not None
 
 
 class JsonTable(TextTable):
@@ -44,14 +28,11 @@ class JsonTable(TextTable):
 
     def __init__(self, file: InputFile, options: ReadOptions, head: bytes) -> None:
         super().__init__(file, options)
-        records = [x for _, x in _by_line(head.splitlines()[:200]) if isinstance(x, dict)]
-        self._document = not records or re.match(rb"\s*\[[^\]\n]*(\n|$)", head) is not None
-        if self._document:
-            self.format, self.row_word = "JSON", "item"
-            records = [item for item in self._items()[:200] if isinstance(item, dict)]
-        present = _keys(records)
-        self.assign(by_header(present, options.layout), present, options)
-        for key in _OPTIONAL if kind_of(self.roles) == "trades" else ():
+        records = [x for _, x in _items(head.splitlines()[:SAMPLE_ROWS]) if isinstance(x, dict)]
+        keys = _keys(records)
+        rows = [[cell_text(record.get(key)) for key in keys] for record in records]
+        self.assign(by_header(keys, options.layout), sample_columns(keys, rows), options)
+        for key in _OPTIONAL if kind_of(self.roles) == "trades" and not self.series else ():
             if key not in {*self.roles, *self.layout.columns, *options.columns}:
                 self.roles[key] = len(self.names)
                 self.names.append(key)
@@ -59,31 +40,10 @@ class JsonTable(TextTable):
             key: type(value) for x in records for key, value in x.items() if value is not None
         }
 
-    def chunks(
-        self, types: Mapping[str, pa.DataType] | None, block_bytes: int
-    ) -> Generator[Chunk, None, None]:
-        if self._document:
-            items = self._items()
-            yield self._chunk(enumerate(items, 1), len(items))
-        else:
-            yield from super().chunks(types, block_bytes)
-
-    def _items(self) -> list[Any]:
-        with self.file.open() as packed:
-            data = as_utf8(packed, self.options.encoding).read(MAX_DOCUMENT_BYTES + 1)
-        if len(data) > MAX_DOCUMENT_BYTES:
-            limit = f"{MAX_DOCUMENT_BYTES >> 20} MiB"
-            raise InputError(f"one JSON value may be {limit} at most: write an object a line")
-        try:
-            document = _DECODER.decode(decode_text(data, "it"))
-        except (msgspec.DecodeError, RecursionError) as error:
-            raise InputError(f"it is neither JSON Lines nor one JSON array ({error})") from None
-        return document if isinstance(document, list) else [document]
-
     def block_parser(
         self, types: Mapping[str, pa.DataType]
     ) -> Callable[[bytearray, int], Chunk | None] | None:
-        keys = {role: self.names[self.roles[role]] for role in types}
+        keys = {role: self.names[self.places[role]] for role in types}
         kinds = {key: _ARROW_TYPES.get(self._kinds.get(key, str)) for key in keys.values()}
         for role, key in keys.items():
             if types[role] == pa.float64() and self._kinds.get(key) is not str:
@@ -115,44 +75,33 @@ class JsonTable(TextTable):
         return parse
 
     def parse_lines(self, block: bytearray) -> Chunk:
-        lines = block.splitlines()
-        return self._chunk(_by_line(lines), len(lines))
-
-    def _chunk(self, items: Iterable[tuple[int, object]], length: int) -> Chunk:
-        keys = {role: _plain_key(self.names[place]) for role, place in self.roles.items()}
+        lines, time = block.splitlines(), self.names[self.roles["time"]]
         rows, numbers, broken = [], [], []
-        for number, item in items:
+        for number, item in _items(lines):
             if not isinstance(item, dict):
                 broken.append((number, "not a JSON object"))
-            elif (row := {_plain_key(k): v for k, v in item.items()}).get(keys["time"]) is None:
-                broken.append((number, f"no {self.names[self.roles['time']]!r}"))
+            elif (row := {plain_name(k): v for k, v in item.items()}).get(plain_name(time)) is None:
+                broken.append((number, f"no {time!r}"))
             else:
                 rows.append(row | item)
                 numbers.append(number)
-        exact = {role: self.names[place] for role, place in self.roles.items()}
-        columns = {
-            role: text_array([cell_text(row.get(exact[role], row.get(key))) for row in rows])
-            for role, key in keys.items()
-        }
-        return Chunk(columns, numbers, length, broken)
+        columns = {}
+        for role, place in self.places.items():
+            key, plain = self.names[place], plain_name(self.names[place])
+            columns[role] = text_array([cell_text(row.get(key, row.get(plain))) for row in rows])
+        return Chunk(columns, numbers, len(lines), broken)
 
 
 def _keys(records: list[dict[str, Any]]) -> list[str]:
     """A later record's "PRICE" is the earlier "price", but "t" and "T" side by side are two."""
     keys: list[str] = []
     for record in records:
-        known = set(map(_plain_key, keys))
-        keys += [key for key in record if _plain_key(key) not in known]
+        known = set(map(plain_name, keys))
+        keys += [key for key in record if plain_name(key) not in known]
     return keys
 
 
-def _by_line(lines: Iterable[bytes | bytearray]) -> Iterator[tuple[int, object]]:
-    for number, raw in enumerate(lines, 1):
-        line = decode_line(raw).strip().strip("\x1a\x1e").removesuffix(",")
-        if line and not line.startswith(("#", "//", "```")):
-            try:
-                value = _DECODER.decode(line)
-            except (msgspec.DecodeError, RecursionError):
-                value = None
-            for item in value if isinstance(value, list) else [value]:
-                yield number, item
+def _items(lines: Iterable[bytes | bytearray]) -> Iterator[tuple[int, object]]:
+    for number, value in json_lines(map(decode_line, lines)):
+        for item in value if isinstance(value, list) else [value]:
+            yield number, item

@@ -10,10 +10,9 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import PurePath
-from typing import Final
+from typing import Any, Final
 
-from connectors.files.columns import plain_name
-from connectors.files.datetime_text import match_shape, shape_of
+from connectors.files.column_names import plain_name
 
 _NEW_YORK: Final = "America/New_York"
 _OHLC: Final = "open high low close"
@@ -28,6 +27,7 @@ class Layout:
     # For files without a header: a pattern over `value_kinds`, and the columns' names.
     rows: Mapping[str, str] = field(default_factory=dict)
     file_name: str | None = None  # holds the groups `symbol` and `date`
+    folder: str | None = None  # a pattern that the whole path must hold
     needs_file_name: bool = False  # its rows alone look like another vendor's
     kind: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict)  # "" leaves a role unread
@@ -40,6 +40,14 @@ class Layout:
     time_unit: str | None = None  # of a time of day written as a number
     price_scale: int = 1
     bar_stamp: str | None = None
+    one_sided: bool = False  # a quote gives only the side that changed
+
+    def bar_ns(self, path: str) -> int | None:
+        """The bars' length where the path states it: sparse bars may not show it."""
+        stated = (
+            re.findall(r"[/_](second|minute|hour)(?=[/_])", path) if self.name == "lean" else []
+        )
+        return {"second": 1, "minute": 60, "hour": 3600}[stated[-1]] * 10**9 if stated else None
 
     def match_name(self, label: str) -> re.Match[str] | None:
         pattern = self.file_name
@@ -47,6 +55,39 @@ class Layout:
 
 
 _TAQ: Final = Layout("taq", calendar="XNYS", columns={"id": ""})  # each exchange has its own ids
+
+_LEAN_TRADE: Final = "time price size exchange conditions correction"
+_LEAN_NAME: Final = (
+    r"(?:(?P<date>\d{8})_|(?=.*_(?:trade|quote)_))(?:(?P<symbol>[^_]+)_)?(?:(?:tick|second|minute)_)?"
+    r"(?:trade|quote)(?:_tick)?(?P<contract>_.+)?\.csv"
+)
+_LEAN: Final = Layout(
+    "lean",
+    rows={
+        "NNN[W_].[I_]": _LEAN_TRADE,
+        "NNNNN[W_].[I_]": "time bid bid_size ask ask_size",
+        "[IS]N{5}": f"time {_OHLC} volume",
+        "[IS][N_]{10}": "time bid_open bid_high bid_low bid_close bid_size "
+        "ask_open ask_high ask_low ask_close",
+        "NNN": "time bid ask",
+    },
+    file_name=_LEAN_NAME,
+    needs_file_name=True,
+    time_unit="ms",
+    bar_stamp="start",
+    one_sided=True,
+)
+_LEAN_US: Final[dict[str, Any]] = {"zone": _NEW_YORK, "calendar": "XNYS", "price_scale": 10_000}
+# The zones are those of Lean's market-hours database. Indexes differ one by one, and must be told.
+_LEAN_FOLDERS: Final[dict[str, dict[str, Any]]] = {
+    "(?:equity|option)/usa": _LEAN_US,
+    "equity/india": {"zone": "Asia/Kolkata", "calendar": "XBOM", "price_scale": 10_000},
+    r"crypto(?:future)?/\w+": {"zone": "UTC", "calendar": "24/7"},
+    "(?:forex|cfd)/oanda": {"zone": "UTC", "calendar": "FX"},
+    "(?:forex|cfd)/fxcm": {"zone": "UTC-5", "calendar": "FX"},
+    "future/(?:cme|cbot|comex|nymex)": {"zone": "UTC", "calendar": "CMES"},
+    r"(?:index|future)/\w+": {},
+}
 
 LAYOUTS: Final = (
     replace(
@@ -103,14 +144,31 @@ LAYOUTS: Final = (
     ),
     Layout("massive", headers=("ticker siptimestamp",), columns={"id": ""}, true_utc=True),
     Layout(
-        "lean",
-        rows={"NIN[W_].[I_]": "time price size exchange conditions correction"},
-        file_name=r"(?P<date>\d{8})_(?:(?P<symbol>[^_]+)_)?trade",
-        zone=_NEW_YORK,
-        calendar="XNYS",
-        time_unit="ms",
-        price_scale=10_000,
+        "bitmex",
+        headers=("homenotional foreignnotional", "timestamp symbol trades vwap lastsize"),
+        zone="UTC",
+        true_utc=True,
+        calendar="24/7",
+        bar_stamp="end",
     ),
+    Layout(
+        "bitflyer", headers=("execdate buychildorderacceptanceid",), zone="UTC", calendar="24/7"
+    ),
+    Layout("ccxt", rows={"I.[W_]WNNN": "time id type side price amount"}, calendar="24/7"),
+    *(
+        replace(_LEAN, folder=rf"/{folder}/(?:tick|second|minute|hour)/", **facts)
+        for folder, facts in _LEAN_FOLDERS.items()
+    ),
+    # Out of their folders, only these show their market.
+    replace(_LEAN, rows={"NIN[W_].[I_]": _LEAN_TRADE}, needs_file_name=False, **_LEAN_US),
+    replace(
+        _LEAN,
+        folder=r"/\d{8}_[a-z]{2,}(?:usd[tc]?|eur|btc)_\w+_trade[^/]*$",
+        zone="UTC",
+        calendar="24/7",
+    ),
+    replace(_LEAN, rows={"I{6}": f"time {_OHLC} volume"}, price_scale=10_000),
+    _LEAN,
     Layout(
         "lobster",
         headers=("time type orderid size price direction",),
@@ -133,8 +191,8 @@ LAYOUTS: Final = (
         },
         file_name=r"dat_(?:ascii|mt|nt|ms)_(?P<symbol>[a-z0-9]+)_",
         needs_file_name=True,
-        zone="UTC-5",
-        calendar="24/5",
+        zone="HistData",
+        calendar="FX",
         bar_stamp="start",
     ),
     Layout(
@@ -163,7 +221,11 @@ LAYOUTS: Final = (
         bar_stamp="start",
     ),
     Layout(
-        "metatrader", headers=("date time bid ask last volume",), kind="quotes", time_unit="hhmmss"
+        "metatrader",
+        headers=("date time bid ask last volume",),
+        kind="quotes",
+        time_unit="hhmmss",
+        one_sided=True,
     ),
     Layout(
         "kraken",
@@ -193,48 +255,31 @@ _PLAIN: Final = next(layout for layout in LAYOUTS if layout.name == "plain")
 _WIDER: Final = str.maketrans({"N": "[EIF]", "I": "[EI]", "S": "[SP]"})
 
 
-def value_kinds(cells: Sequence[str]) -> str:
-    """A letter a cell: Integer, Epoch seconds, Float, Boolean, Date, Clock, Stamp, Packed stamp,
-    Word, or _ for nothing."""
-    return "".join(map(_value_kind, cells))
-
-
-def _value_kind(cell: str) -> str:
-    shape = shape_of(cell)
-    if re.fullmatch(r"0{10}(\.0+)?", shape) and cell.strip()[0] in "12":
-        return "E"
-    if re.fullmatch(r"-?0+", shape):
-        return "I"
-    if re.fullmatch(r"-?0*[.,]?0+(e[+-]?0+)?", shape):
-        return "F"
-    if shape.startswith("00000000 000000"):
-        return "P"
-    if match := match_shape(shape[:100]):
-        parts = match.re.groupindex
-        return "D" if "H" not in parts else "S" if {"d", "third"} & set(parts) else "C"
-    return "B" if shape in ("true", "false") else "W" if shape else "_"
-
-
 def by_header(names: Sequence[str], wanted: str | None) -> Layout:
     plain = {plain_name(name) for name in names}
-    candidates = [layout for layout in LAYOUTS if wanted in (None, layout.name)]
+    candidates = [
+        layout for layout in LAYOUTS if wanted in (None, layout.name) and not layout.folder
+    ]
     for layout in candidates:
         if any(plain >= set(header.split()) for header in layout.headers):
             return layout
     return candidates[0] if wanted else _PLAIN
 
 
-def by_row(cells: Sequence[str], label: str, wanted: str | None) -> tuple[Layout, list[str]] | None:
-    """The layout of a row of data, and a name for each of its columns."""
-    kinds = value_kinds(cells)
+def by_row(kinds: str, path: str, wanted: str | None) -> tuple[Layout, list[str]] | None:
+    """The layout of rows with these `value_kinds`, and a name for each of their columns."""
     for layout in LAYOUTS:
-        named = layout.match_name(label)
-        if wanted != layout.name and (wanted or (layout.needs_file_name and not named)):
+        if layout.folder and not re.search(layout.folder, path, re.IGNORECASE):
+            continue
+        named = layout.folder or layout.match_name(path)
+        if wanted not in (None, layout.name) or (layout.needs_file_name and not (named or wanted)):
             continue
         for pattern, header in layout.rows.items():
             if re.fullmatch(f"(?:{_widened(pattern)})_*", kinds):
-                names = header.split()[: len(cells)]
-                return layout, names + [f"column {n + 1}" for n in range(len(names), len(cells))]
+                if layout.name == "lean" and len(kinds) == 3 and "trade" in PurePath(path).name:
+                    header = _LEAN_TRADE
+                names = header.split()[: len(kinds)]
+                return layout, names + [f"column {n + 1}" for n in range(len(names), len(kinds))]
     return None
 
 

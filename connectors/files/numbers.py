@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Mapping
 from typing import Final
 
 import numpy as np
@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from connectors.errors import InputError
 from connectors.files.arrow_arrays import Floats, Mask, distinct, is_text, nulls, values
+from connectors.files.column_names import NUMBER_ROLES
 
 MISSING: Final = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\\n"})
 
@@ -42,10 +43,15 @@ def parse_number(text: str, decimal: str = ".") -> float:
         return math.nan
 
 
-def decimal_mark(prices: Iterable[str], others: Iterable[str]) -> str:
-    """The mark under which more values are numbers. A price such as "1,234" cannot tell."""
-    prices = [text for text in set(prices) if "," in text or "." in text]
-    for texts in (prices, [text for text in set(others) if "," in text or "." in text]):
+def decimal_mark(columns: Mapping[str, pa.Array]) -> str | None:
+    """The mark under which more values are numbers; None while all are whole.
+
+    A price such as "1,234" cannot tell.
+    """
+    cells = {x: distinct(y)[0] for x, y in columns.items() if x in NUMBER_ROLES and is_text(y)}
+    others = cells.pop("size", [])
+    prices = [text for column in cells.values() for text in column if "," in text or "." in text]
+    for texts in (prices, [text for text in others if "," in text or "." in text]):
         if not any("," in text for text in (*prices, *texts)):
             continue
         point, comma = (sum(not math.isnan(parse_number(x, m)) for x in texts) for m in ".,")
@@ -57,7 +63,7 @@ def decimal_mark(prices: Iterable[str], others: Iterable[str]) -> str:
                 f"the comma in the price {text!r} may mark decimals or thousands: "
                 "add --decimal , or --decimal ."
             )
-    return "."
+    return "." if prices else None
 
 
 def numbers(array: pa.Array, decimal: str) -> tuple[Floats, Mask]:

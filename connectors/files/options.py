@@ -29,6 +29,7 @@ class ReadOptions:
     time_unit: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    sheet: str | None = None
     bar_ns: int | None = None
     bar_stamp: str | None = None
     strict: bool = False

@@ -2,48 +2,27 @@
 
 from __future__ import annotations
 
-import math
-from collections import Counter
-from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from datetime import UTC
-from typing import Final
 
 import numpy as np
 import pyarrow as pa
 
 from connectors.errors import InputError
-from connectors.files.arrow_arrays import cell_text, is_text, text_array
-from connectors.files.byte_streams import MAX_LINE_BYTES, as_utf8, line_blocks
-from connectors.files.columnar import FORMATS, ColumnarTable
-from connectors.files.columns import NUMBER_ROLES, kind_of, zone_in_name
-from connectors.files.datetime_text import ABSENT, SECOND_NS, parse_datetimes, zone_mark
-from connectors.files.delimited import DelimitedTable
-from connectors.files.file_names import date_in_name, symbol_in_name
-from connectors.files.inputs import InputFile, Inputs
-from connectors.files.jsonlines import JsonTable, is_json
-from connectors.files.layouts import value_kinds
-from connectors.files.numbers import decimal_mark, numbers, parse_number
+from connectors.files.arrow_arrays import distinct, is_text, text_array
+from connectors.files.column_content import steps_within
+from connectors.files.column_names import NUMBER_ROLES, zone_in_name
+from connectors.files.datetime_text import ABSENT, SECOND_NS, zone_mark
+from connectors.files.file_names import symbol_in_name
+from connectors.files.named_columns import kind_of
+from connectors.files.numbers import decimal_mark, numbers
 from connectors.files.options import ReadOptions
+from connectors.files.sample import MIN_ROWS_TO_JUDGE
+from connectors.files.stamp_format import examples_of, find_stamp_format
 from connectors.files.tables import SAMPLE_BYTES, Chunk, Table
-from connectors.files.time_zones import contradicts, load_zone
-from connectors.files.timestamps import (
-    StampFormat,
-    epoch_unit,
-    find_date_order,
-    is_packed_date,
-    needs_date_order,
-)
-
-_EXAMPLES: Final = 101
-_MIN_ROWS_TO_JUDGE: Final = 20
-_REFUSED: Final = {
-    b"\xd0\xcf\x11\xe0": "it is a workbook: save the sheet as CSV",
-    b"PK\x03\x04": "it is a zip inside an archive: unpack the outer one",
-    b"7z\xbc\xaf": "it is a 7z archive: unpack it",
-    b"Rar!": "it is a RAR archive: unpack it",
-}
+from connectors.files.time_zones import ZONE_ABBREVIATIONS, contradicts, load_zone
+from connectors.files.timestamps import StampFormat
 
 
 @dataclass
@@ -61,6 +40,7 @@ class ReadPlan:
     foreign_mark: str | None = None  # such as EST, on stamps that `zone` puts elsewhere
     newest_first: bool = False
     lacks_seconds: bool = False
+    prices_leap: bool = False  # as if one symbol held several series
     symbol: str | None = None  # where no column gives it
     price_scale: int = 1
     types: dict[str, pa.DataType] = field(default_factory=dict)
@@ -70,34 +50,13 @@ class ReadPlan:
         return kind_of(self.table.roles)
 
 
-def open_table(file: InputFile, options: ReadOptions, inputs: Inputs) -> Table | None:
-    """None for an empty file."""
-    with file.open() as stream:
-        start = stream.peek(512)
-        for magic, name in FORMATS.items():
-            if start.startswith(magic):
-                path = file.path if stream.seekable() else inputs.copy(stream, is_pipe=False)
-                return ColumnarTable(file, path, name, options)
-        for magic, advice in _REFUSED.items():
-            if start.startswith(magic):
-                raise InputError(advice)
-        if start[257:262] == b"ustar":
-            raise InputError("it is a tar archive: unpack it, and name the folder")
-        text = as_utf8(stream, options.encoding)
-        if text.peek(512).lstrip()[:1] == b"[" and is_json(text.peek(512)):
-            return JsonTable(file, options, text.read(MAX_LINE_BYTES))  # may be one long line
-        head = next((bytes(block[:size]) for block, size in line_blocks(text, SAMPLE_BYTES)), b"")
-    if head[:512].count(0) > 8:
-        raise InputError("it is not text, Parquet, Arrow or DBN")
-    if not head.strip():
-        return None
-    return JsonTable(file, options, head) if is_json(head) else DelimitedTable(file, options, head)
-
-
 def first_rows(table: Table) -> Chunk | None:
     """The first chunk with a row in it; None if the file has only a header."""
     broken, line = None, 0
-    size = SAMPLE_BYTES * (8 if kind_of(table.roles) == "bars" else 1)  # bars: several sessions
+    # Of bars, several sessions are needed to tell what their stamps mean.
+    size = SAMPLE_BYTES * (
+        min(8 * max(len(table.series), 1), 128) if kind_of(table.roles) == "bars" else 1
+    )
     with closing(table.chunks(None, size)) as chunks:
         for chunk in chunks:
             if len(chunk.lines):
@@ -114,14 +73,10 @@ def first_rows(table: Table) -> Chunk | None:
 
 def make_plan(label: str, table: Table, sample: Chunk, options: ReadOptions) -> ReadPlan:
     columns = sample.columns
-    plan = ReadPlan(label, table, *_stamp_format(label, table, sample, options))
+    plan = ReadPlan(label, table, *find_stamp_format(label, table, sample, options))
     _find_zone(plan, sample, options)
-    texts = {
-        x: columns[x].to_pylist() for x in NUMBER_ROLES if x in columns and is_text(columns[x])
-    }
-    sizes = filter(None, texts.pop("size", []))
-    prices = (text for column in texts.values() for text in column if text)
-    table.decimal = options.decimal or decimal_mark(prices, sizes)
+    mark = options.decimal or decimal_mark(columns)
+    table.decimal, table.decimal_is_known = mark or ".", mark is not None
     price, _ = numbers(next(columns[x] for x in NUMBER_ROLES if x in columns), table.decimal)
     price = price[np.isfinite(price) & (price > 0)]
     # Scaled prices are whole numbers. Databento writes either kind under the same header.
@@ -131,23 +86,43 @@ def make_plan(label: str, table: Table, sample: Chunk, options: ReadOptions) -> 
         _refuse_lookalikes(label, table, columns)
     if "symbol" not in columns:
         plan.symbol = options.symbol or symbol_in_name(label, table.layout)
-        leaps = np.abs(np.diff(np.log(price))) > 0.1
-        if not options.symbol and "only" not in columns and leaps.sum() > max(5, len(leaps) / 4):
-            raise InputError(
-                "its prices leap about as if it held several symbols: "
-                "add --column symbol=NAME, or --symbol NAME if it holds one"
-            )
+    if not table.layout.match_name(label) and "only" not in columns:
+        plan.prices_leap = _prices_leap(columns, table.decimal)
+    if plan.prices_leap and plan.symbol and not options.symbol and "symbol" not in options.columns:
+        raise InputError(
+            "its prices leap about as if it held several symbols: "
+            "add --column symbol=NAME, or --symbol NAME if it holds one"
+        )
+    if "open" in columns and {"open", "close"} & set(options.columns):
+        _refuse_mismatched_bars(table, columns)
     plan.types = {role: _arrow_type(role, column, plan) for role, column in columns.items()}
     return plan
 
 
+def _prices_leap(columns: dict[str, pa.Array], decimal: str) -> bool:
+    price, _ = numbers(next(columns[x] for x in NUMBER_ROLES if x in columns), decimal)
+    symbols = np.zeros(len(price), np.int64)
+    for role in {"symbol", "suffix"} & set(columns):
+        symbols = symbols * len(price) + distinct(columns[role])[1]
+    leaps = np.abs(steps_within(price, symbols)) > 0.1
+    return bool(leaps.sum() > max(5, len(leaps) / 4))
+
+
+def _refuse_mismatched_bars(table: Table, columns: dict[str, pa.Array]) -> None:
+    opens, closes = (numbers(columns[role], table.decimal)[0] for role in ("open", "close"))
+    apart = (opens > 0) & (closes > 0) & ((opens > 1.2 * closes) | (closes > 1.2 * opens))
+    if len(apart) >= MIN_ROWS_TO_JUDGE and apart.mean() > 0.9:
+        names = " and ".join(repr(table.names[table.roles[role]]) for role in ("open", "close"))
+        raise InputError(f"{names} are too far apart to be one symbol's opens and closes")
+
+
 def _refuse_lookalikes(label: str, table: Table, columns: dict[str, pa.Array]) -> None:
     """Refuses a file without a header whose columns fit a layout but whose values do not."""
-    if "size" not in columns or len(columns["size"]) < _MIN_ROWS_TO_JUDGE:
+    if "size" not in columns or len(columns["size"]) < MIN_ROWS_TO_JUDGE:
         return
     size, _ = numbers(columns["size"], table.decimal)
     layout = table.layout
-    if "price" in columns:
+    if "price" in columns and not table.guessed:
         price, _ = numbers(columns["price"], table.decimal)
         if ((size >= price) & (size < 1.01 * price)).mean() > 0.9 and np.ptp(size) != 0:
             raise InputError(
@@ -161,150 +136,38 @@ def _refuse_lookalikes(label: str, table: Table, columns: dict[str, pa.Array]) -
         )
 
 
-def _examples(column: pa.Array) -> list[str]:
-    if pa.types.is_temporal(column.type):
-        if pa.types.is_timestamp(column.type):
-            column = column.view(pa.timestamp(column.type.unit))
-        column = column.cast(pa.string())
-    return [text for text in map(cell_text, column[:_EXAMPLES].to_pylist()) if text]
-
-
-def _stamp_format(
-    label: str, table: Table, sample: Chunk, options: ReadOptions
-) -> tuple[StampFormat, str]:
-    time = sample.columns["time"]
-    if pa.types.is_timestamp(time.type):
-        return StampFormat("text"), f"stamps in {time.type.unit}"
-    if pa.types.is_duration(time.type):
-        return _with_date(StampFormat("text"), label, table, sample, options), "times of day"
-    examples = _examples(time) or [""]
-    kinds = value_kinds(examples).replace("E", "I").replace("F", "I").replace("P", "S")
-    kind = Counter(kinds.replace("W", "") or kinds).most_common(1)[0][0]
-    example = examples[kinds.index(kind)]
-    if kind == "I" and all(map(is_packed_date, examples[:5])) and not options.time_unit:
-        kind = "S" if len(example) > 8 else "D" if "date" not in sample.columns else "I"
-    if kind == "I":
-        return _numeric_format(example, label, table, sample, options)
-    if kind == "C":
-        return _with_date(StampFormat("text"), label, table, sample, options), "times of day"
-    if kind == "D":
-        raise InputError(
-            f"{example!r} has no time of day, and jumps need intraday data: "
-            "add --column time=NAME if another column holds it"
-        )
-    if kind != "S":
-        name = table.names[table.roles["time"]]
-        raise InputError(
-            f"{example[:40]!r} in the column {name!r} is not a date and time: "
-            "add --column time=NAME if another column holds it"
-        )
-    return StampFormat(
-        "text", date_order=_date_order(table, "time", example, options)
-    ), "stamps as text"
-
-
-def _numeric_format(
-    example: str, label: str, table: Table, sample: Chunk, options: ReadOptions
-) -> tuple[StampFormat, str]:
-    unit = options.time_unit
-    if "e" in example.lower() and len(example) < 14:
-        raise InputError(
-            f"a spreadsheet has rounded the stamps to {example!r}: use the original file"
-        )
-    number = parse_number(example.replace(",", "."))
-    if (
-        unit is None
-        and table.layout.time_unit
-        and not (len(example) in (10, 13, 16, 19) and epoch_unit(number))
-    ):
-        unit = table.layout.time_unit
-    elif unit is None and not math.isnan(number) and (found := epoch_unit(number)):
-        return StampFormat("epoch"), f"epoch {found}"
-    elif unit is None:
-        raise InputError(
-            f"the time {example!r} is no count since 1970: add --time-unit s, ms, us or ns (since "
-            "midnight, with --date), hhmmss, or excel (a spreadsheet's day numbers)"
-        )
-    elif unit == "excel":
-        return StampFormat(unit), "spreadsheet day numbers"
-    elif unit == epoch_unit(number) or not (
-        unit == "hhmmss"
-        or options.date
-        or "date" in sample.columns
-        or date_in_name(label, table.layout)
-    ):
-        return StampFormat(unit), f"epoch {unit}"
-    words = "times of day" if unit == "hhmmss" else f"{unit} since midnight"
-    return _with_date(StampFormat(unit), label, table, sample, options), words
-
-
-def _with_date(
-    clock: StampFormat, label: str, table: Table, sample: Chunk, options: ReadOptions
-) -> StampFormat:
-    if "date" in sample.columns:
-        example = next(iter(_examples(sample.columns["date"])), "")
-        if len(example) == 5 and example.isdecimal():
-            if options.time_unit != "excel":
-                raise InputError(
-                    f"the date {example!r} is a bare number: "
-                    "add --time-unit excel if a spreadsheet wrote it"
-                )
-            return replace(clock, time_of_day=True, date_order="excel")
-        return replace(
-            clock, time_of_day=True, date_order=_date_order(table, "date", example, options)
-        )
-    date = options.date or date_in_name(label, table.layout)
-    if date is None:
-        raise InputError("its times have no date, and nor has its name: add --date YYYY-MM-DD")
-    day = parse_datetimes(text_array([date]), options.date_order)
-    if not day.valid[0] or day.day_ns[0] == ABSENT:
-        raise InputError(f"{date!r} is not a date: add --date YYYY-MM-DD")
-    return replace(clock, time_of_day=True, day_ns=int(day.day_ns[0]))
-
-
-def _date_order(table: Table, role: str, example: str, options: ReadOptions) -> str | None:
-    if options.date_order or not needs_date_order(example):
-        return options.date_order
-
-    def columns() -> Iterator[pa.Array]:
-        with closing(table.chunks({role: pa.string()}, MAX_LINE_BYTES)) as chunks:
-            yield from (chunk.columns[role] for chunk in chunks if len(chunk.lines))
-
-    return find_date_order(columns(), example)
-
-
 def _find_zone(plan: ReadPlan, sample: Chunk, options: ReadOptions) -> None:
-    table = plan.table
-    stamps = plan.stamps.read(sample.columns["time"], sample.columns.get("date"))
+    table, time = plan.table, sample.columns["time"]
+    stamps = plan.stamps.read(time, sample.columns.get("date"))
     offsets = np.broadcast_to(stamps.offset_ns, stamps.valid.shape)[stamps.valid]
-    named = (
-        zone_in_name(table.names[table.roles[x]]) for x in ("time", "date") if x in table.roles
-    )
-    plan.zone = options.timezone or next(filter(None, named), None) or table.layout.zone
-    plan.states_zone = bool((offsets != ABSENT).sum() * 2 >= len(offsets))
+    placed = sum(int(rows.sum()) for rows in stamps.zones.values())
+    plan.states_zone = bool(((offsets != ABSENT).sum() + placed) * 2 >= len(offsets))
     plan.claims_utc = bool((offsets == 0).all())
-    told_zone = load_zone(options.timezone or "UTC")
-    plan.overrides_utc = told_zone is not UTC and not table.layout.true_utc
-    if plan.zone is None and not plan.states_zone:
+    plan.overrides_utc = (
+        load_zone(options.timezone or "UTC") is not UTC and not table.layout.true_utc
+    )
+    # What the stamps and their column's name say of the zone, short of stating it.
+    texts = examples_of(time) if is_text(time) else []
+    marks = [zone_mark(text, plan.stamps.time_of_day) for text in texts]
+    names = [table.names[table.roles[x]] for x in ("time", "date") if x in table.roles]
+    named = [] if plan.states_zone else list(map(zone_in_name, names))
+    hints = [ZONE_ABBREVIATIONS.get(mark.lower()) for mark in marks if mark] + named
+    plan.zone = zone = options.timezone or next(filter(None, hints), None) or table.layout.zone
+    if zone is None and not plan.states_zone:
         raise InputError(
-            f"the stamp {_examples(sample.columns['time'])[0]!r} states no time zone: "
+            f"the stamp {examples_of(time)[0]!r} states no time zone: "
             "add --timezone UTC, or a place such as --timezone America/New_York"
         )
-    plan.foreign_mark = _foreign_mark(plan, sample.columns["time"])
+    plan.foreign_mark = next(
+        (x for x in marks + named if x and zone and contradicts(x, zone)), None
+    )
     steps = np.diff(stamps.time_ns[stamps.valid])
     plan.newest_first = bool((steps < 0).sum() > 3 * (steps > 0).sum())
     plan.lacks_seconds = bool(
         plan.kind != "bars"
-        and len(steps) >= _MIN_ROWS_TO_JUDGE
+        and len(steps) >= MIN_ROWS_TO_JUDGE
         and not (stamps.time_ns[stamps.valid] % (60 * SECOND_NS)).any()
     )
-
-
-def _foreign_mark(plan: ReadPlan, time: pa.Array) -> str | None:
-    if plan.zone is None or not is_text(time):
-        return None
-    marks = (zone_mark(text, plan.stamps.time_of_day) for text in _examples(time))
-    return next((mark for mark in marks if mark and contradicts(mark, plan.zone)), None)
 
 
 def _arrow_type(role: str, column: pa.Array, plan: ReadPlan) -> pa.DataType:
@@ -313,7 +176,7 @@ def _arrow_type(role: str, column: pa.Array, plan: ReadPlan) -> pa.DataType:
         return pa.dictionary(pa.int32(), pa.string())
     if not is_text(column) or role == "date":
         return pa.string()
-    examples = _examples(column)
+    examples = examples_of(column)
     if role in NUMBER_ROLES:
         kind = pa.float64()
         if plan.table.decimal == ",":

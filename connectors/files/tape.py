@@ -15,15 +15,17 @@ import pyarrow as pa
 from connectors.batch import TradeBatch
 from connectors.errors import InputError
 from connectors.files.arrow_arrays import Ints, distinct
-from connectors.files.bars import Bars, find_bars
+from connectors.files.bars import Bars, BarSample, TradingHours, find_bars
+from connectors.files.column_names import ROLES, listed, plain_name
 from connectors.files.columnar import MemoryTable
-from connectors.files.columns import ROLES, listed, plain_name
 from connectors.files.decode import Decoder
 from connectors.files.external_sort import sorted_batches
-from connectors.files.inputs import Inputs, errors_naming
+from connectors.files.formats import open_table, priced_sheets
+from connectors.files.inputs import InputFile, Inputs, errors_naming
 from connectors.files.layouts import LAYOUT_NAMES
 from connectors.files.options import ReadOptions, one_of
-from connectors.files.read_plan import ReadPlan, first_rows, make_plan, open_table
+from connectors.files.overlaps import FirstPrices, tell_apart
+from connectors.files.read_plan import ReadPlan, first_rows, make_plan
 from connectors.files.row_counts import RowCounts
 from connectors.files.symbols import SymbolTable
 from connectors.files.tables import Table
@@ -38,6 +40,8 @@ _WHOLE_BAR_SAMPLES: Final = 200
 _STAMP_IN_NAME: Final = {
     "opentime": "start",
     "starttime": "start",
+    "startdate": "start",
+    "begin": "start",
     "windowstart": "start",
     "closetime": "end",
     "endtime": "end",
@@ -63,7 +67,9 @@ class Tape:
         self._beginnings: dict[int, str] = {}
         self._venues: set[str] = set()
         self._first_ns: list[int] = []
-        self._bar_samples: list[Ints] = []
+        self._named_by_file: list[FirstPrices] = []
+        self._bar_samples: list[BarSample] = []
+        self._implied_stamp: str | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -87,7 +93,7 @@ class Tape:
         return self._symbols.names()
 
     def progress(self) -> float:
-        files = self.inputs.parts
+        files = self._files()
         return sum(file.read_bytes for file in files) / max(sum(file.size for file in files), 1)
 
     def __iter__(self) -> Generator[TradeBatch, None, None]:
@@ -128,6 +134,8 @@ class Tape:
             self._venues.update(distinct(sample.columns["suffix"])[0])
         if batch is not None:
             self._note_beginning(label, batch)
+            if plan.symbol and not self.options.symbol:
+                self._named_by_file.append(FirstPrices.of(plan, batch))
 
     def _note_beginning(self, label: str, batch: TradeBatch) -> None:
         first = batch.take(slice(50))
@@ -135,14 +143,18 @@ class Tape:
         if (twin := self._beginnings.setdefault(key, label)) != label:
             self.twins.append((twin, label))
         if self.kind == "bars":
-            whole = len(self._bar_samples) < _WHOLE_BAR_SAMPLES
-            self._bar_samples.append(batch.time_ns[: None if whole else 500].copy())
+            bars = batch.take(slice(None if len(self._bar_samples) < _WHOLE_BAR_SAMPLES else 500))
+            stamps, moved = np.unique(bars.time_ns), bars.time_ns[bars.price != bars.bar_open]
+            self._bar_samples.append(
+                BarSample(bars.symbols[bars.symbol[0]], stamps, np.unique(moved))
+            )
 
     def settle(self) -> Self:
         """Decides what depends on all the files. Call it after the last `add`."""
         if not self.plans:
             where = ", ".join(self.empty_files[:3]) or "the input"
             raise InputError(f"there are no rows in {where}")
+        tell_apart(self._named_by_file)
         for plan in self.plans:
             if plan.table.layout.venue and len(self._venues) == 1:  # no need to name it
                 plan.table.roles.pop("suffix", None)
@@ -151,16 +163,32 @@ class Tape:
             implied = {_implied_stamp(plan.table) for plan in self.plans}
             if len(implied) > 1 and not self.options.bar_stamp:
                 raise InputError("these files stamp their bars differently: replay them apart")
-            self.bars = find_bars(
-                self._bar_samples, self.options.bar_ns, self.options.bar_stamp, implied.pop()
-            )
+            self._implied_stamp = implied.pop()
+            self.fit_bars(None)
         return self
+
+    def fit_bars(self, hours: TradingHours | None) -> None:
+        """Decides again whether bars are stamped at their start or end, by which fits `hours`.
+
+        `hours(symbol, first_ns, last_ns)` returns the (open, close) of each stretch of trading
+        between those instants. Call it before reading; for trades and quotes it does nothing.
+        """
+        if self._bar_samples:
+            options = self.options
+            stated = {plan.table.layout.bar_ns(plan.label) for plan in self.plans}
+            length_ns = options.bar_ns or (stated.pop() if len(stated) == 1 else None)
+            self.bars = find_bars(
+                self._bar_samples, length_ns, options.bar_stamp, self._implied_stamp, hours
+            )
+
+    def _files(self) -> list[InputFile]:
+        return [plan.table.file for plan in self.plans if plan.table.file]
 
     def _restart(self) -> None:
         options = self.options
         self.tally, self._cancelled = RowCounts(), False
         self._symbols = SymbolTable([*options.symbols, *filter(None, [options.symbol])])
-        for file in self.inputs.parts:
+        for file in self._files():
             file.read_bytes = 0
 
     def _read(self, plan: ReadPlan) -> Iterator[TradeBatch]:
@@ -174,9 +202,10 @@ class Tape:
                     raise CancelledError
                 if (batch := decoder.decode(chunk)) is not None:
                     times = batch.time_ns
-                    self.tally.out_of_order += int(
-                        np.count_nonzero(times[1:] < times[:-1]) + (times[0] < last_ns)
-                    )
+                    back = np.flatnonzero(times[1:] < times[:-1])
+                    self.tally.out_of_order += len(back) + int(times[0] < last_ns)
+                    if plan.symbol and not self.options.symbol and _starts_afresh(batch, back):
+                        self.tally.fresh_starts.add(plan.label)
                     last_ns = int(times[-1])
                     if plan.stamps.day_ns is not None:
                         wraps = (np.diff(times) < -23 * _HOUR_NS) & (np.diff(batch.symbol) == 0)
@@ -227,12 +256,17 @@ def read_trades(
     tape = Tape(options, Inputs([paths] if isinstance(paths, str | Path) else paths))
     try:
         for file in tape.inputs.parts:
-            with errors_naming(file.label):
-                tape.add(file.label, open_table(file, options, tape.inputs))
+            _add_file(tape, file)
         return tape.settle()
     except BaseException:
         tape.inputs.close()
         raise
+
+
+def _add_file(tape: Tape, file: InputFile) -> None:
+    for sheet in priced_sheets(file, tape.options, tape.inputs):
+        with errors_naming(sheet.label):
+            tape.add(sheet.label, open_table(sheet, tape.options, tape.inputs))
 
 
 def read_table(data: Any, options: ReadOptions | None = None) -> Tape:
@@ -244,12 +278,20 @@ def read_table(data: Any, options: ReadOptions | None = None) -> Tape:
     if hasattr(data, "iloc") and data.ndim == 1:
         data = data.to_frame("price")
     try:
+        if hasattr(data, "iloc"):  # Arrow cannot take two levels of names, nor numbers
+            data = data.set_axis([str(name) for name in data.columns], axis=1)
         table = pa.table(data)
     except (pa.ArrowException, TypeError, ValueError) as error:
         raise InputError(f"this is not a table of trades: {error}") from error
     tape = Tape(options, Inputs([]))
     tape.add("table", MemoryTable(table, options))
     return tape.settle()
+
+
+def _starts_afresh(batch: TradeBatch, back: Ints) -> bool:
+    """Whether the price leaps where the time steps back, as in a file sorted by symbol."""
+    before, after = batch.price[back], batch.price[back + 1]
+    return len(back) < len(batch) / 10 and bool((abs(after - before) > 0.1 * before).any())
 
 
 def _checked(options: ReadOptions | None) -> ReadOptions:

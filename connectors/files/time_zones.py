@@ -19,12 +19,50 @@ _SLOT_NS: Final = 900 * SECOND_NS  # clocks change on a quarter of an hour
 _JITTER_NS: Final = 60 * SECOND_NS  # a smaller step back is a late row, not the clocks changing
 _HOUR_NS: Final = 3600 * SECOND_NS
 
+UTC_NAMES: Final = ("UTC", "Z", "GMT", "ETC/UTC", "ETC/GMT")
+# Those with one meaning. CST, IST, BST and PST have several, and EST may not shift in summer.
+ZONE_ABBREVIATIONS: Final = {
+    abbreviation: zone
+    for zone, abbreviations in {
+        "America/New_York": "et edt",
+        "America/Los_Angeles": "pdt",
+        "Europe/Berlin": "cet cest",
+        "Europe/Athens": "eet eest",
+        "Europe/Moscow": "msk",
+        "Asia/Tokyo": "jst",
+        "Asia/Seoul": "kst",
+        "Asia/Hong_Kong": "hkt",
+        "Asia/Singapore": "sgt",
+    }.items()
+    for abbreviation in abbreviations.split()
+}
 
-@lru_cache(maxsize=32)
+
+class _HistDataClock(tzinfo):
+    """The vendor says UTC-5 all year, but the weekly open in its files shows summer time:
+    New York's up to 2018, and London's since."""
+
+    def utcoffset(self, wall: datetime | None) -> timedelta:
+        assert wall is not None
+        if wall.year < 2019:
+            return load_zone("America/New_York").utcoffset(wall) or timedelta()
+        london = (wall + timedelta(hours=5)).replace(fold=wall.fold)
+        return (load_zone("Europe/London").utcoffset(london) or timedelta()) - timedelta(hours=5)
+
+    def dst(self, wall: datetime | None) -> None:
+        return None
+
+    def tzname(self, wall: datetime | None) -> str:
+        return "EST"
+
+
+@lru_cache(maxsize=64)
 def load_zone(name: str) -> tzinfo:
     """An IANA zone such as "America/New_York", or a fixed offset such as "+02:00" or "UTC-5"."""
-    if name.upper() in ("UTC", "Z", "GMT", "ETC/UTC", "ETC/GMT"):
+    if name.upper() in UTC_NAMES:
         return UTC
+    if name == "HistData":
+        return _HistDataClock()
     if match := re.fullmatch(r"(?:UTC|GMT)?([+-])(0?\d|1[0-4])(?::?(00|15|30|45))?", name.upper()):
         offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
         return timezone(-offset if match[1] == "-" else offset)
@@ -45,9 +83,12 @@ def load_zone(name: str) -> tzinfo:
 
 
 def contradicts(mark: str, name: str) -> bool:
-    """Whether a stamp's mark, such as EST or ET, belongs to another zone than the one named."""
-    zone = load_zone(name)
-    own = [zone.tzname(datetime(2024, month, 1)) or "" for month in (1, 7)]
+    """Whether a mark, such as EST or a place, belongs to another zone than the one named."""
+    zone, seasons = load_zone(name), [datetime(2024, month, 1) for month in (1, 7)]
+    if "/" in mark or mark.startswith("UTC") or mark.lower() in ZONE_ABBREVIATIONS:
+        other = load_zone(ZONE_ABBREVIATIONS.get(mark.lower(), mark))
+        return any(zone.utcoffset(moment) != other.utcoffset(moment) for moment in seasons)
+    own = [zone.tzname(moment) or "" for moment in seasons]
     if not all(abbreviation.isalpha() for abbreviation in own):
         return False  # a bare offset has no abbreviation to compare
     all_year = own[0].removesuffix("ST") + "T"
@@ -87,6 +128,11 @@ class WallClock:
                 offset_ns[row] = later_ns[row]
         self._last_ns, self._last_repeats = int(wall_ns[-1]), bool(repeats[-1])
         return wall_ns - offset_ns, exists
+
+    def is_at_utc(self, time_ns: Ints) -> Mask:
+        """Where the zone's clocks can show UTC itself, as London's do in winter."""
+        slots, places = np.unique(time_ns // _SLOT_NS, return_inverse=True)
+        return np.array([0 in _offsets_ns(self._zone, x) for x in slots.tolist()], bool)[places]
 
     def _in_later_pass(self, wall_ns: int) -> bool:
         step_ns = (wall_ns - self._last_ns) * self._direction

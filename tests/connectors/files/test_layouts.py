@@ -131,7 +131,7 @@ SINGLE = [
     ),
     (
         "DAT_ASCII_EURUSD_T_202407.csv",
-        "20240701 093000660,1.25,1.75,0",
+        "20240701 103000660,1.25,1.75,0",
         "histdata",
         (T + 660_000_000, "EURUSD", 1.5, 0),
     ),
@@ -203,8 +203,8 @@ def test_one_symbol_on_two_exchanges_does_not_mix(tmp_path):
     ("name", "header", "row", "options", "symbol", "lead"),
     [
         ("SPY.Last.txt", "", "20240701 14{end}00;1;3;1;2;9", {}, "SPY", 0),
-        ("DAT_ASCII_EURUSD_M1_2024.csv", "", "20240701 09{start}00;1;3;1;2;0", {}, "EURUSD", 5),
-        ("DAT_MT_EURUSD_M1_2024.csv", "", "2024.07.01,09:{start},1,3,1,2,0", {}, "EURUSD", 5),
+        ("DAT_ASCII_EURUSD_M1_2024.csv", "", "20240701 10{start}00;1;3;1;2;0", {}, "EURUSD", 5),
+        ("DAT_MT_EURUSD_M1_2024.csv", "", "2024.07.01,10:{start},1,3,1,2,0", {}, "EURUSD", 5),
         ("EURUSD5.csv", "", "2024.07.01,17:{start},1,3,1,2,9", {"timezone": "+03:00"}, "EURUSD", 5),
         (
             "EURUSD_M5_202407010000_202407020000.csv",
@@ -249,14 +249,14 @@ def test_bars_are_timed_by_their_end(tmp_path, name, header, row, options, symbo
         (
             "a.csv",
             "Zeit;Kurs;Menge\n1719844200;2;3",
-            "--column time=",
-            {"columns": {"time": "zeit", "price": "Kurs", "size": "3"}},
+            "--column price=Kurs or --column price=Menge",
+            {"columns": {"price": "kurs"}},
         ),
         (
             "a.csv",
             "x,3,2,2024-07-01T14:30:00Z",
-            "--column time=1",
-            {"columns": {"time": "4", "price": "3", "size": "2"}},
+            "--column price=2 or --column price=3",
+            {"columns": {"price": "3"}},
         ),
         (
             "a.jsonl",
@@ -423,7 +423,7 @@ def test_real_dbn_equals_the_vendors_records(tmp_path):
 
 def test_vendor_zips_and_their_companions(tmp_path):
     with zipfile.ZipFile(tmp_path / "HISTDATA.zip", "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("DAT_ASCII_EURUSD_T_202407.csv", "20240701 093000000,1,2,0\n")
+        archive.writestr("DAT_ASCII_EURUSD_T_202407.csv", "20240701 103000000,1,2,0\n")
         archive.writestr("DAT_ASCII_EURUSD_T_202407.txt", "A status report\n")
         archive.writestr("__MACOSX/._junk", b"\0" * 99)
     write(tmp_path, "HISTDATA.zip.CHECKSUM", "abc  HISTDATA.zip\n")

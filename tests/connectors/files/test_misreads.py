@@ -32,11 +32,11 @@ def test_headerless_quotes_are_no_prices_and_sizes(tmp_path, symbol):
 
 
 def test_renamed_histdata_is_not_taken_for_ninjatrader(tmp_path):
-    rows = "".join(f"20240701 09{minute}00;1;3;1;2;0\n" for minute in range(30, 60))
+    rows = "".join(f"20240701 10{minute}00;1;3;1;2;0\n" for minute in range(30, 60))
     with pytest.raises(InputError, match="--layout histdata or --layout ninjatrader"):
         read(write(tmp_path, "eurusd.csv", rows))
     assert read(tmp_path / "eurusd.csv", layout="histdata").rows[0][0] == T + 60 * 10**9
-    assert read(write(tmp_path, "VIX.Last.txt", rows)).rows[0][0] == ns("2024-07-01T09:30Z")
+    assert read(write(tmp_path, "VIX.Last.txt", rows)).rows[0][0] == ns("2024-07-01T10:30Z")
 
 
 @pytest.mark.parametrize("price", ["2105000", "210.5"])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from dataclasses import dataclass, fields
 from datetime import timedelta
 from pathlib import Path
@@ -19,6 +20,9 @@ from monitor.engine import DaySnapshot, Engine, Market
 from monitor.events import Episode, Event, Jump, Move, Retraction, Session
 from monitor.outputs.export import day_rows
 from monitor.replay import play
+from monitor.replay.reading_notes import reading_notes, recognised
+from monitor.replay.summary import doubts
+from monitor.runtime.bar_stamps import fit_bar_stamps
 
 _READING: Final = frozenset(field.name for field in fields(ReadOptions))
 _WATCHING: Final = frozenset(Market.__struct_fields__) - _READING
@@ -32,6 +36,7 @@ class Scan:
     calendar: str
     rejected: dict[str, int]
     unreadable_rows: int
+    notes: tuple[str, ...] = ()  # how the input was read, as `jumpmon replay` would say
 
     @property
     def jumps(self) -> Any:
@@ -88,8 +93,13 @@ def scan(trades: Any, **settings: Any) -> Scan:
     options = ReadOptions(**{key: settings.pop(key) for key in _READING & settings.keys()})
     with _open(trades, options) as tape:
         market = _market({"calendar": tape.calendar or "24/7", **settings})
+        fit_bar_stamps(tape, [market])
         engine = Engine(market)
         results = list(play(engine, tape))
+    notes = recognised(tape), *reading_notes(tape), *doubts(engine, options.timezone)
+    for note in notes:
+        if note.startswith("warning: "):
+            warnings.warn(note.removeprefix("warning: "), stacklevel=2)
     [counts] = engine.counts().values()
     return Scan(
         events=tuple(result for result in results if not isinstance(result, DaySnapshot)),
@@ -97,6 +107,7 @@ def scan(trades: Any, **settings: Any) -> Scan:
         calendar=market.calendar,
         rejected={reason: count for reason, count in counts.rejected.items() if count},
         unreadable_rows=tape.tally.bad,
+        notes=notes,
     )
 
 

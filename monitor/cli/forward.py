@@ -1,11 +1,17 @@
 """`jumpmon forward`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from monitor.cli.kafka_options import ConfigFile, Kafka, Partitions, option
+
+_NOT_READING = ("kafka", "files", "config", "state", "partitions")
+
+
+def _for_files(metavar: str) -> Any:
+    return option(metavar, "For files, as in replay.")
 
 
 def forward(
@@ -19,13 +25,22 @@ def forward(
     config: ConfigFile = None,
     state: Annotated[Path | None, option("DIR", "Keeps the MQTT client's name.")] = None,
     partitions: Partitions = None,
-    layout: Annotated[str | None, option("NAME", "For files, as in replay.")] = None,
-    column: Annotated[list[str] | None, option("ROLE=NAME", "For files, as in replay.")] = None,
-    symbol: Annotated[str | None, option("S", "For files, as in replay.")] = None,
-    timezone: Annotated[str | None, option("TZ", "For files, as in replay.")] = None,
-    date: Annotated[str | None, option("YYYY-MM-DD", "For files, as in replay.")] = None,
+    layout: Annotated[str | None, _for_files("NAME")] = None,
+    column: Annotated[list[str] | None, _for_files("ROLE=NAME")] = None,
+    symbol: Annotated[str | None, _for_files("S")] = None,
+    timezone: Annotated[str | None, _for_files("TZ")] = None,
+    date: Annotated[str | None, _for_files("YYYY-MM-DD")] = None,
+    calendar: Annotated[str | None, _for_files("NAME")] = None,
+    date_order: Annotated[str | None, _for_files("dmy|mdy|ymd")] = None,
+    time_unit: Annotated[str | None, _for_files("UNIT")] = None,
+    decimal: Annotated[str | None, _for_files(".|,")] = None,
+    encoding: Annotated[str | None, _for_files("NAME")] = None,
+    sheet: Annotated[str | None, _for_files("NAME")] = None,
+    bar_length: Annotated[str | None, _for_files("DURATION")] = None,
+    bar_stamp: Annotated[str | None, _for_files("WHEN")] = None,
 ) -> None:
     """Cluster: feed Kafka from the config's sources, or from files."""
+    reading = {name: value for name, value in locals().items() if name not in _NOT_READING}
     from connectors.errors import InputError
     from monitor.cluster.kafka.forward import forward_files, forward_sources
     from monitor.cluster.kafka.launch import run_until_signal, settings_for
@@ -35,13 +50,11 @@ def forward(
 
     if files:
         configure_logging()
-        request = Request(
-            files=files, layout=layout, column=column, symbol=symbol, timezone=timezone, date=date
-        )
-        options = request.read_options()
-        forward_files(open_topics(kafka, partitions, "forward"), files, options)
-    elif layout or column or symbol or timezone or date:
-        raise InputError("--layout, --column, --symbol, --timezone and --date go with files")
+        request = Request(files=files, config=config, **reading)
+        request.check()
+        forward_files(open_topics(kafka, partitions, "forward"), request)
+    elif given := [name for name, value in reading.items() if value]:
+        raise InputError(f"--{given[0].replace('_', '-')} goes with files")
     else:
         settings = settings_for(config, state)
         run_until_signal(forward_sources(open_topics(kafka, partitions, "forward"), settings))

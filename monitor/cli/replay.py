@@ -61,8 +61,8 @@ def replay(
         str | None,
         _reading(
             "NAME",
-            "plain, quotes, bars, taq, binance, tardis, kraken, lobster, lean, "
-            "databento, massive, ninjatrader, histdata, metatrader or journal.",
+            "plain, quotes, bars, taq, binance, tardis, kraken, lobster, lean, bitmex, "
+            "bitflyer, ccxt, databento, massive, ninjatrader, histdata, metatrader or journal.",
         ),
     ] = None,
     column: Annotated[
@@ -85,8 +85,9 @@ def replay(
         str | None, _reading("UNIT", "Of a numeric time: s, ms, us, ns, hhmmss or excel.")
     ] = None,
     decimal: Annotated[str | None, _reading(".|,", "For prices like 1,234.")] = None,
-    encoding: Annotated[
-        str | None, _reading("NAME", "A code page other than Windows-1252.")
+    encoding: Annotated[str | None, _reading("NAME", "A code page, such as gbk or cp1251.")] = None,
+    sheet: Annotated[
+        str | None, _reading("NAME", "Of a workbook. Default: all with prices.")
     ] = None,
     bar_length: Annotated[str | None, _reading("DURATION", "Such as 5m.")] = None,
     bar_stamp: Annotated[

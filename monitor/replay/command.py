@@ -19,9 +19,10 @@ from monitor.engine import Engine, Market
 from monitor.replay.journal import replay_journal
 from monitor.replay.observers import Observers
 from monitor.replay.progress import load_kernel, progress_bar
+from monitor.replay.reading_notes import reading_notes, recognised
 from monitor.replay.request import Request
 from monitor.replay.results import ReplayResults
-from monitor.replay.summary import markets_line, reading_notes, recognised, say
+from monitor.replay.summary import markets_line, say
 from monitor.runtime.driver import play
 from monitor.runtime.time_order import in_time_order
 from monitor.store import is_journal
@@ -45,7 +46,7 @@ def run_replay(request: Request) -> None:
 
 
 def replay_files(request: Request, tape: Tape) -> None:
-    markets = request.markets([Market(calendar=tape.calendar)] if tape.calendar else None)
+    markets = request.markets_of(tape)
     paced = bool(request.speed)  # events then go out as they come, so the order must be sure
 
     def replay(batches: Iterable[TradeBatch], sorting: bool) -> None:

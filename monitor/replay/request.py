@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, Any, Final
 import msgspec
 
 from connectors.errors import InputError
-from connectors.files import ReadOptions
+from connectors.files import ReadOptions, Tape
 from connectors.text import decode_text, symbol_list
 from monitor.engine.settings import DEFAULT_MAX_SYMBOLS, Market
 from monitor.outputs.files import check_destination
+from monitor.runtime.bar_stamps import fit_bar_stamps
 from monitor.times import parse_duration
 
 if TYPE_CHECKING:
@@ -48,6 +49,7 @@ class Request:
     time_unit: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    sheet: str | None = None
     bar_length: str | None = None
     bar_stamp: str | None = None
     strict: bool = False
@@ -124,6 +126,12 @@ class Request:
         markets = self.configured_markets or implied or (Market(),)
         return tuple(Market(**msgspec.structs.asdict(market) | given) for market in markets)
 
+    def markets_of(self, tape: Tape) -> tuple[Market, ...]:
+        """The markets for these files, whose bars are then timed to fit them."""
+        markets = self.markets([Market(calendar=tape.calendar)] if tape.calendar else None)
+        fit_bar_stamps(tape, markets)
+        return markets
+
     @cached_property
     def wanted_symbols(self) -> tuple[str, ...]:
         listed = symbol_list(self.symbols or "")
@@ -155,6 +163,7 @@ class Request:
             time_unit=self.time_unit,
             decimal=self.decimal,
             encoding=self.encoding,
+            sheet=self.sheet,
             bar_ns=parse_duration(self.bar_length) if self.bar_length else None,
             bar_stamp=self.bar_stamp,
             strict=self.strict,

@@ -14,7 +14,7 @@ from monitor.events import Event, Jump
 from monitor.replay.observers import Observers
 from monitor.replay.request import Request
 from monitor.replay.sinks import Sinks
-from monitor.replay.summary import doubts, say, totals
+from monitor.replay.summary import doubts, refuse_if_unusable, say, totals
 from monitor.replay.warm_start import StateFolder
 from monitor.runtime.spool import pack_result, read_spool
 from monitor.store import Store
@@ -60,7 +60,9 @@ class ReplayResults:
 
     def deliver(self, engine: Engine, tally: RowCounts | None, notes: Iterable[str] = ()) -> None:
         """The state comes first and the network last, so that a failure costs the least."""
-        notes = [*notes, *doubts(engine)]
+        notes = [*notes, *doubts(engine, self.request.timezone)]
+        if tally:  # a journal may hold a quiet hour
+            refuse_if_unusable(engine, notes)
         if self.state:
             notes.append(f"state {self.request.state}: {self.state.save(engine, self)}")
         if not self.request.speed:

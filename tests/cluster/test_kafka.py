@@ -12,7 +12,7 @@ from types import SimpleNamespace
 import aiomqtt
 import pytest
 
-from connectors.files import ReadOptions, read_trades
+from connectors.files import read_trades
 from connectors.kafka import Publisher
 from connectors.source import Delivery
 from connectors.sources import SourceConfig
@@ -24,6 +24,7 @@ from monitor.engine import DaySnapshot, Engine
 from monitor.events import Jump, MarketMove, decode_event, encode_event
 from monitor.outputs.config import OutputConfig
 from monitor.replay import with_sessions
+from monitor.replay.request import Request
 from monitor.runtime.driver import Finish, apply_step
 from monitor.store import Advance
 from tests.cluster.kafka import Tail
@@ -120,7 +121,7 @@ def test_a_worker_joins_and_one_is_killed(kafka, topics, tape, expected, tmp_pat
 
 
 def test_forwarded_files_hold_a_single_replays_events(topics, tape, expected):
-    forward_files(topics, [tape], ReadOptions())
+    forward_files(topics, Request(files=[tape]))
     with Tail(topics, topics.trades, PARTITIONS) as tail:
         ends = lambda: sum(decode_steps(x.value()) == [Finish()] for x in tail())  # noqa: E731
         wait_for(lambda: ends() == PARTITIONS, "the end of each partition")

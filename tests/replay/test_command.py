@@ -324,7 +324,7 @@ def test_what_would_mislead_is_pointed_out(replay, tmp_path):
     minutes = [ns("2025-03-03T15:00Z") // 10**9 + 60 * n for n in range(30)]
     assert "have no seconds" in replay([f"{x},A,100,1\n" for x in minutes])[1]
     night = ["23:59:59,A,100,1\n", "00:00:01,A,100,1\n"]
-    assert "past midnight" in replay(night, date="2025-03-03", timezone="UTC")[1]
+    assert "past midnight" in replay(night, date="2025-03-03", timezone="UTC", calendar="24/7")[1]
     bars = write(tmp_path, "a.csv", "time,open,close\n" + "".join(f"{x},1,1\n" for x in minutes))
     assert "--interval 5m was not used" in replay(bars, interval="5m")[1]
     assert "warning" not in replay(bars, interval="60s", timezone="Etc/UTC")[1]

@@ -25,9 +25,10 @@ from monitor.events import event_id
 from monitor.formats import Format
 from monitor.replay.command import introduction
 from monitor.replay.progress import load_kernel, progress_bar
+from monitor.replay.reading_notes import reading_notes
 from monitor.replay.request import Request
 from monitor.replay.results import ReplayResults
-from monitor.replay.summary import reading_notes, say
+from monitor.replay.summary import say
 from monitor.replay.warm_start import WarmStart
 from monitor.runtime.time_order import in_time_order
 from monitor.store import is_journal
@@ -82,7 +83,7 @@ def run_backfill(request: Request, options: BackfillOptions) -> None:
         )
         stack.enter_context(closing(pool))
         tape = stack.enter_context(read_trades(request.files, request.read_options()))
-        markets = request.markets([Market(calendar=tape.calendar)] if tape.calendar else None)
+        markets = request.markets_of(tape)
         settings = TaskSettings(markets, request.max_symbols, request.keeps_days)
         folder = stack.enter_context(_work_folder(options.resume))
         results = ReplayResults(request, markets, stack)

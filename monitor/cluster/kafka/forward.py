@@ -8,15 +8,14 @@ from __future__ import annotations
 
 import asyncio
 import time
-from collections.abc import Coroutine, Sequence
-from pathlib import Path
+from collections.abc import Coroutine
 from typing import Any, Final
 
 import structlog
 
 from connectors.batch import REPLAY_SOURCE, TradeBatch
 from connectors.errors import InputError
-from connectors.files import ReadOptions, read_trades
+from connectors.files import read_trades
 from connectors.kafka import MAX_MESSAGE_BYTES, Publisher
 from connectors.source import Delivery, Source
 from monitor.cluster.kafka.launch import run_together
@@ -24,7 +23,9 @@ from monitor.cluster.kafka.topics import FILES_KEY, LIVE_KEY, Topics
 from monitor.cluster.messages import encode_within
 from monitor.cluster.partitioner import Partitioner
 from monitor.config import Config
-from monitor.replay.summary import reading_notes, recognised, say
+from monitor.replay.reading_notes import reading_notes, recognised
+from monitor.replay.request import Request
+from monitor.replay.summary import say
 from monitor.runtime.driver import Finish, Step
 from monitor.runtime.sources import open_feed
 from monitor.runtime.wall_clock import TICK_NS, SourceClock
@@ -109,9 +110,10 @@ async def forward_sources(topics: Topics, config: Config) -> None:
         await run_together(jobs)
 
 
-def forward_files(topics: Topics, paths: Sequence[Path], options: ReadOptions) -> None:
+def forward_files(topics: Topics, request: Request) -> None:
     forwarder = Forwarder(topics, REPLAY_SOURCE, FILES_KEY)
-    with read_trades(paths, options) as tape:
+    with read_trades(request.files, request.read_options()) as tape:
+        request.markets_of(tape)
         for batch in tape:  # sorted first: what is sent cannot be taken back
             forwarder.send(batch)
             forwarder.tell_feed_time()

@@ -22,6 +22,7 @@ class RowCounts:
     repeated_hour: int = 0  # could be in either pass of the hour that autumn repeats
     past_midnight: int = 0  # steps from late evening to early morning under one date
     fresh_starts: set[str] = field(default_factory=set)  # files in which time and price both leap
+    rival_bars: int = 0  # at another price than a bar of the same symbol and time
     utc_overridden: int = 0
     hours: set[int] = field(default_factory=set)  # of the UTC day, in a sample of the rows
     first_ns: int | None = None

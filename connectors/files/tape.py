@@ -15,7 +15,7 @@ import pyarrow as pa
 from connectors.batch import TradeBatch
 from connectors.errors import InputError
 from connectors.files.arrow_arrays import Ints, distinct
-from connectors.files.bars import Bars, BarSample, TradingHours, find_bars
+from connectors.files.bars import Bars, BarSample, TradingHours, count_rivals, find_bars
 from connectors.files.column_names import ROLES, listed, plain_name
 from connectors.files.columnar import MemoryTable
 from connectors.files.decode import Decoder
@@ -221,6 +221,7 @@ class Tape:
             some_ns = batch.time_ns[:: len(batch) // 997 + 1]
             tally.hours.update(np.unique(some_ns // _HOUR_NS % 24).tolist())
             if bars := self.bars:
+                tally.rival_bars += count_rivals(batch)
                 end_ns = batch.time_ns + bars.lead_ns
                 batch = replace(
                     batch, time_ns=end_ns, bar_ns=bars.length_ns, bar_stamp_lead_ns=bars.lead_ns

@@ -64,6 +64,11 @@ def reading_notes(tape: Tape) -> Iterator[str]:
             f"warning: the prices of {some(leaping)} leap about as if several series shared a "
             "symbol: --column suffix=NAME adds a column that tells them apart"
         )
+    if tally.rival_bars:
+        yield (
+            f"warning: {counted(tally.rival_bars, 'bar')} had the symbol and time of another, but "
+            "not its price: if bids and asks, or two contracts, are mixed, replay them apart"
+        )
     if tally.fresh_starts:
         yield (
             f"warning: the rows of {some(tally.fresh_starts)} go back in time to a very different "

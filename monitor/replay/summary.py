@@ -58,11 +58,11 @@ def doubts(engine: Engine, timezone: str | None = None) -> Iterator[str]:
         (
             "duplicate",
             received / 4,
-            "repeat a bar's time, or an id: if that column is no trade id, add --column id=",
+            "repeat an id: if that column is no trade id, add --column id=",
         ),
         ("corrected", received / 4, "are marked as corrected: --column correction= keeps them"),
         ("non_positive", received / 4, "have a price of zero or less: check which column it is"),
-        ("late", received / 4, "are no newer than a bar or trade already seen of their symbol"),
+        ("late", received / 4, "are older than a row already seen of their symbol"),
         ("future", received / 4, "are stamped far ahead of the rows around them"),
         ("symbol_limit", 0, "are past the limit on symbols: raise max_symbols in a config"),
         ("unwatched", 0, "are of symbols that match no [[market]] of the config"),

@@ -119,8 +119,12 @@ def test_a_run_that_accepts_nothing_says_why_and_writes_nothing(tmp_path, capsys
             lines(ISO, ["A"] * COUNT, [10, 50] * 20, header="time,symbol,price"),
             "several series shared a symbol",
         ),
+        (
+            lines(ISO * 2, walk(99) * 2, walk(99) + walk(99, 1), header="time,open,close"),
+            "two contracts",
+        ),
     ],
-    ids=["code page", "one after the other", "side by side"],
+    ids=["code page", "one after the other", "side by side", "bars"],
 )
 def test_doubtful_readings_get_a_warning(replay, tmp_path, text, warning):
     assert warning in replay(write(tmp_path, "a.csv", text))[1]

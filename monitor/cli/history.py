@@ -46,8 +46,10 @@ def history(
     from monitor.config import configured_state
     from monitor.history import command
     from monitor.history.selection import Selection, check_names, date_range
+    from monitor.logs import configure_logging
     from monitor.store import Store
 
+    configure_logging()
     first, last = date_range(date, first, last)
     selection = Selection(tuple(symbol or ()), source, first, last, severity.value, limit)
     writers = {"table": command.show_table, "csv": command.show_csv, "json": command.show_json}

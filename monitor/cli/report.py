@@ -21,8 +21,10 @@ def report(
     """Write an HTML report of stored days, or export them for pandas."""
     from monitor.config import configured_state
     from monitor.history.selection import Selection, date_range
+    from monitor.logs import configure_logging
     from monitor.report.command import write_files
 
+    configure_logging()
     first, last = date_range(day, first, last)
     selection = Selection(tuple(symbol or ()), source, first, last)
     page = out or (None if events or days else Path("report.html"))

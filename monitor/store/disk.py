@@ -6,11 +6,23 @@ import errno
 import os
 import sqlite3
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import BinaryIO
 
 from connectors.errors import OperationalError
+
+
+class DamagedDatabaseError(OperationalError):
+    """SQLite cannot read the file at `path`."""
+
+    def __init__(self, path: Path, reason: str) -> None:
+        super().__init__(
+            f"{path} is damaged ({reason}) and was left as it is: restore it from a backup, "
+            "or move it aside to go on without the past events"
+        )
+        self.path = path
 
 
 def explain(error: OSError | sqlite3.Error, path: Path) -> OperationalError:
@@ -22,10 +34,7 @@ def explain(error: OSError | sqlite3.Error, path: Path) -> OperationalError:
             "free some disk space and start again"
         )
     if code in ("SQLITE_CORRUPT", "SQLITE_NOTADB"):
-        return OperationalError(
-            f"{path} is damaged ({reason}) and was left as it is: restore it from a backup, "
-            "or move it aside to go on without the past events"
-        )
+        return DamagedDatabaseError(path, reason)
     return OperationalError(f"cannot use {path}: {reason}")
 
 
@@ -92,3 +101,19 @@ def lock_folder(folder: Path) -> BinaryIO:
     file.truncate(0)
     file.write(b"%d\n" % os.getpid())
     return file
+
+
+def set_aside(path: Path) -> Path:
+    """Rename a damaged file, never over an earlier one, and return its new name."""
+    names = (Path(f"{path}{f'.{number}' if number else ''}.damaged") for number in count())
+    return path.replace(next(name for name in names if not name.exists()))
+
+
+def set_database_aside(path: Path) -> Path:
+    """With its log of latest changes, which a new database must not find."""
+    with explained(path):
+        kept = set_aside(path)
+        for suffix in ("-wal", "-shm"):
+            with suppress(FileNotFoundError):
+                Path(f"{path}{suffix}").replace(f"{kept}{suffix}")
+    return kept

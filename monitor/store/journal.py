@@ -18,14 +18,18 @@ import structlog
 
 from connectors.errors import InputError
 from monitor.store.disk import explain, explained
-from monitor.store.records import Record, Settings, decode_record, encode_record
+from monitor.store.records import Record, Settings, Trades, decode_record, encode_record
+from monitor.times import format_time
 
 SEGMENT: Final = "journal"
 CHECKPOINT: Final = "checkpoint"
 BASE: Final = "base"
 
 _MAGIC: Final = b"jumpmon journal "
-_VERSIONS: Final = (b"1", b"2")  # 2 has quotes, contracts, odd lots and more market settings
+_VERSIONS: Final = (
+    b"1",
+    b"2",
+)  # 2 has quotes, contracts, more market settings, renames and feed events
 _HEADER: Final = _MAGIC + _VERSIONS[-1] + b"\n"
 _MARK: Final = b"\xf5JMP"  # lets a reader find the next record after damage
 _FRAME: Final = struct.Struct("<4sII")  # mark, length, CRC-32
@@ -106,16 +110,19 @@ def read_segment(path: Path) -> Iterator[Record]:
     if data.startswith(_MAGIC) and version.isdigit() and version not in _VERSIONS:
         raise InputError(f"{path} has format version {int(version)}; upgrade jumpmon to read it")
     offset = len(_HEADER) if data.startswith(_MAGIC) and version in _VERSIONS else 0
+    written_ns = 0
     while offset < len(data):
         payload = _payload_at(data, offset)
         if payload is None:
-            offset = _skip_damage(path, data, offset)
+            offset = _skip_damage(path, data, offset, written_ns)
             continue
         offset += _FRAME.size + len(payload)
         try:
             record = decode_record(payload)
         except msgspec.DecodeError as error:
             raise InputError(f"{path} was written by another version of jumpmon: {error}") from None
+        if isinstance(record, Trades):
+            written_ns = record.written_ns
         yield record
 
 
@@ -129,13 +136,30 @@ def _payload_at(data: bytes, offset: int) -> memoryview | None:
     return payload if intact else None
 
 
-def _skip_damage(path: Path, data: bytes, start: int) -> int:
+def _skip_damage(path: Path, data: bytes, start: int, after_ns: int) -> int:
     offset = data.find(_MARK, start + 1)
     while offset >= 0 and _payload_at(data, offset) is None:
         offset = data.find(_MARK, offset + 1)
-    if offset < 0:
-        problem, offset = "the journal has a torn tail, as a crash leaves; skipping it", len(data)
+    end = len(data) if offset < 0 else offset
+    where = {"file": str(path), "offset": start, "bytes": end - start}
+    if offset < 0 and _is_torn(data[start:]):
+        log.warning("the journal has a torn tail, as a crash leaves; skipping it", **where)
     else:
-        problem = "the journal is damaged; skipping to the next intact record"
-    log.warning(problem, file=str(path), offset=start, bytes=offset - start)
-    return offset
+        log.error(
+            "the journal is damaged, and the acknowledged trades in that part are lost; the file "
+            "is kept, and the rest is read",
+            **where,
+            received_after=format_time(after_ns) if after_ns else "the file's start",
+        )
+    return end
+
+
+def _is_torn(tail: bytes) -> bool:
+    """Whether this is the beginning of one record, as a write that was cut short leaves."""
+    if len(tail) < _FRAME.size or _HEADER.startswith(tail):
+        return True
+    mark, length, checksum = _FRAME.unpack_from(tail)
+    payload = tail[_FRAME.size :]
+    # A whole record whose length is damaged would look cut short too.
+    whole = checksum in (crc32(payload), crc32(payload.partition(_MARK)[0]))
+    return mark == _MARK and len(payload) < length and not whole

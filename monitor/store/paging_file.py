@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import json
 import sqlite3
-import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -17,7 +16,7 @@ from typing import Any, Final
 import structlog
 
 from monitor.store.database import connect_file
-from monitor.store.disk import explained
+from monitor.store.disk import explained, set_database_aside
 
 FILE_NAME: Final = "paging.sqlite"
 _VERSION: Final = 1
@@ -91,9 +90,7 @@ class PagingFile:
             damaged = error.sqlite_errorname in ("SQLITE_CORRUPT", "SQLITE_NOTADB")
         with explained(self._path):
             if damaged:
-                kept = self._path.replace(f"{self._path}.{time.time_ns()}.damaged")
-                for suffix in ("-wal", "-shm"):
-                    Path(f"{self._path}{suffix}").unlink(missing_ok=True)
+                kept = set_database_aside(self._path)
                 lost = "mutes, acknowledgements and undelivered events are lost"
                 structlog.get_logger().error(f"damaged file set aside: {lost}", file=str(kept))
             self._connect(write=True).close()

@@ -7,6 +7,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import structlog
+
+from connectors.errors import InputError
 from monitor.engine.snapshot import DaySnapshot
 from monitor.events import Event, Session, decode_event
 from monitor.store.database import FILE_NAME, connect, unpack_day
@@ -15,8 +18,10 @@ from monitor.store.disk import explained
 _IN_LIST = "IN (SELECT value FROM json_each(?))"
 _NAMES_A_SYMBOL = (
     f"(symbol {_IN_LIST} OR symbol IS NULL AND EXISTS "
-    f"(SELECT 1 FROM json_each(events.json, '$.symbols') AS named WHERE named.value {_IN_LIST}))"
+    "(SELECT 1 FROM json_each(iif(json_valid(events.json), events.json, '{}'), '$.symbols') "
+    f"AS named WHERE named.value {_IN_LIST}))"
 )
+_EVENT = "events.sequence, CAST(json AS BLOB)"  # as text, bytes that are not UTF-8 would raise
 _CLOSED_DAYS = "days JOIN events ON events.id = days.id"
 
 
@@ -33,6 +38,7 @@ class Reader:
     def __init__(self, folder: Path, *, write: bool = False) -> None:
         self.folder = folder
         self._path = folder / FILE_NAME
+        self._damaged: set[int] = set()  # so that each is reported once
         self._connection = connect(folder, write=write)
 
     def close(self) -> None:
@@ -61,9 +67,9 @@ class Reader:
             ("date <= ?", last_date),
         )
         order = "time DESC, sequence DESC" if newest_first else "time, sequence"
-        query = f"SELECT json FROM events WHERE {where} ORDER BY {order} LIMIT ?"
-        for (text,) in self._rows(query, *values, -1 if limit is None else limit):
-            yield decode_event(text)
+        query = f"SELECT {_EVENT} FROM events WHERE {where} ORDER BY {order} LIMIT ?"
+        for _, event in self._events(query, *values, -1 if limit is None else limit):
+            yield event
 
     def days(
         self,
@@ -81,9 +87,14 @@ class Reader:
             ("days.date <= ?", last_date),
         )
         order = "days.symbol, days.date, days.source"
-        query = f"SELECT number, json FROM {_CLOSED_DAYS} WHERE {where} ORDER BY {order}"
-        for number, text in self._rows(query, *values):
-            yield _session(text), self.snapshot(number)
+        query = f"SELECT {_EVENT}, number FROM {_CLOSED_DAYS} WHERE {where} ORDER BY {order}"
+        for sequence, session, number in self._events(query, *values):
+            try:
+                day = self.snapshot(number)
+            except InputError as error:
+                self._skip(sequence, error)
+            else:
+                yield session, day
 
     def symbols(self) -> list[tuple[str, str]]:
         """Each (source, symbol) that has a stored day."""
@@ -95,8 +106,10 @@ class Reader:
             "SELECT number, max(date) FROM days WHERE number NOT IN (SELECT number FROM closing) "
             "GROUP BY symbol, source"
         )
-        query = f"SELECT json FROM {_CLOSED_DAYS} WHERE number IN (SELECT number FROM ({latest}))"
-        return [_session(text) for (text,) in self._rows(query)]
+        query = (
+            f"SELECT {_EVENT} FROM {_CLOSED_DAYS} WHERE number IN (SELECT number FROM ({latest}))"
+        )
+        return [session for _, session in self._events(query)]
 
     def last_day(self, source: str, symbol: str) -> DaySnapshot | None:
         """The latest stored day of this source and symbol, if any."""
@@ -117,13 +130,13 @@ class Reader:
 
     def entries(self, after: int, last: int) -> list[Entry]:
         """The live events with a sequence above `after` and up to `last`."""
-        rows = self._rows(
-            "SELECT sequence, json, raised_ns, due_ns FROM events "
+        rows = self._events(
+            f"SELECT {_EVENT}, raised_ns, due_ns FROM events "
             "WHERE sequence > ? AND sequence <= ? AND raised_ns IS NOT NULL ORDER BY sequence",
             after,
             last,
         )
-        return [Entry(sequence, decode_event(text), *times) for sequence, text, *times in rows]
+        return [Entry(*row) for row in rows]
 
     def sequence_of(self, event_id: str) -> int:
         """The sequence of the live event with this id, or 0."""
@@ -139,6 +152,28 @@ class Reader:
         tables = "events", "outbox"
         return max(self._value(f"SELECT max(sequence) FROM {table}") or 0 for table in tables)
 
+    def _events(self, query: str, *values: object) -> Iterator[Any]:
+        """The rows of a query that begins with `_EVENT`, decoded. A damaged one is left out."""
+        for sequence, text, *rest in self._rows(query, *values):
+            try:
+                event = decode_event(text)
+            except (ValueError, TypeError) as error:
+                self._skip(sequence, error)
+            else:
+                yield sequence, event, *rest
+
+    def _skip(self, sequence: int, error: Exception) -> None:
+        if sequence not in self._damaged:
+            self._damaged.add(sequence)
+            columns = "CAST(type || ' ' || coalesce(symbol, source) || ' ' || time AS BLOB)"
+            name = self._value(f"SELECT {columns} FROM events WHERE sequence = ?", sequence)
+            structlog.get_logger().error(
+                "a stored event cannot be read, and is left out; the file is kept as it is",
+                file=str(self._path),
+                lost=(name or b"").decode(errors="replace"),
+                error=str(error),
+            )
+
     def _value(self, query: str, *values: object) -> Any:
         return list(self._rows(query, *values))[0][0]  # noqa: RUF015 (ends the read transaction)
 
@@ -153,9 +188,3 @@ def _where(*conditions: tuple[str, str | None]) -> tuple[str, list[str]]:
     given = [(clause, value) for clause, value in conditions if value is not None]
     values = [value for clause, value in given for _ in range(clause.count("?"))]
     return " AND ".join(clause for clause, _ in given) or "1", values
-
-
-def _session(text: str) -> Session:
-    event = decode_event(text)
-    assert isinstance(event, Session)
-    return event

@@ -108,7 +108,7 @@ def test_a_tail_torn_at_any_byte_keeps_the_whole_records(tmp_path):
 @given(st.data())
 def test_a_damaged_byte_costs_one_record(tmp_path_factory, data):
     path, ends = write_segment(tmp_path_factory.mktemp("journal"), RECORDS)
-    offset = data.draw(st.integers(ends[0], ends[-2] - 1))
+    offset = data.draw(st.integers(ends[0], ends[-1] - 1))
     content = bytearray(path.read_bytes())
     content[offset] ^= data.draw(st.integers(1, 255))
     path.write_bytes(content)
@@ -205,7 +205,7 @@ def test_a_missing_segment_is_reported(tmp_path):
     with capture_logs() as logs, Store(tmp_path, write=True) as store:
         list(JournalReplay(tmp_path))
         store.recover(Settings())
-    assert ["missing" in line["event"] for line in logs] == [True, True]
+    assert sum("missing" in line["event"] for line in logs) == 2
 
 
 def test_old_stretches_go_whole_and_a_fallback_stays(tmp_path):

@@ -45,6 +45,7 @@ class SourceConfig(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fie
     kind: Kind
     name: str = ""  # the kind, unless given
     clock: Literal["wall", "feed"] = "wall"  # a simulated source always keeps its own time
+    silent_after: str | float = "60s"  # without a message, in trading hours: a `feed` event
     url: str = ""  # the venue's public address, or a broker on this machine, unless given
     symbols: tuple[str, ...] = ()  # what to ask a venue for, in its own spelling
     quotes: bool = False  # ask a venue for its best bid and ask, in place of trades
@@ -87,7 +88,7 @@ class SourceConfig(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fie
             self._check_venue()
 
     def _refuse_keys_of_other_kinds(self) -> None:
-        allowed = {"kind", "name", "clock", *_KEYS.get(self.kind, _VENUE_KEYS)}
+        allowed = {"kind", "name", "clock", "silent_after", *_KEYS.get(self.kind, _VENUE_KEYS)}
         for field in fields(self):
             _require(
                 field.name in allowed or getattr(self, field.name) == field.default,

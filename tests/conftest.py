@@ -18,7 +18,7 @@ def broker(tmp_path_factory):
 def idle_sources(monkeypatch):
     from tests.service.harness import IdleSource
 
-    monkeypatch.setattr("monitor.service.monitor.open_feed", IdleSource)
+    monkeypatch.setattr("monitor.service.live_sources.open_feed", IdleSource)
 
 
 @pytest.fixture(autouse=True)

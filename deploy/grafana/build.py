@@ -220,6 +220,7 @@ def operations() -> Json:
     reconnects = f"round(sum(increase(jumpmon_feed_connects_total{{{CHOSEN}}}[$__range])))"
     failed = 'round(sum(increase(jumpmon_deliveries_total{result="failed"}[$__range])))'
     dropped = "round(sum(increase(jumpmon_dropped_total[$__range])))"
+    owned = "max by (topic, partition) (jumpmon_kafka_partition_owned)"
     return dashboard(
         "operations",
         [SOURCES],
@@ -271,6 +272,24 @@ def operations() -> Json:
             "percentunit",
             {"of one core": "rate(jumpmon_process_cpu_seconds_total[$__rate_interval])"},
             12,
+            min=0,
+        ),
+        graph(
+            "Cluster: messages yet to be read",
+            "short",
+            {"{{instance}} {{topic}}": "sum by (instance, topic) (jumpmon_kafka_lag_messages)"},
+            min=0,
+        ),
+        graph(
+            "Cluster: partitions owned",
+            "short",
+            {"{{instance}} {{topic}}": "sum by (instance, topic) (jumpmon_kafka_partition_owned)"},
+            min=0,
+        ),
+        graph(
+            "Cluster: partitions without an owner",
+            "short",
+            {"{{topic}}": f"sum by (topic) (1 - {owned})"},
             min=0,
         ),
         table(

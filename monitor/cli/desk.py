@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from monitor.cli.kafka_options import ConfigFile, Kafka, Partitions, option
+from monitor.cli.kafka_options import ConfigFile, Kafka, Listen, Partitions, option
 
 
 def desk(
@@ -14,6 +14,7 @@ def desk(
     from_start: Annotated[
         bool, option(None, "A new desk also sends events older than ten minutes.", "--from-start")
     ] = False,
+    listen: Listen = None,
 ) -> None:
     """Cluster: fold the workers' events into market-wide moves, and send them to the outputs."""
     from monitor.cluster.kafka.launch import run_until_signal, settings_for
@@ -24,4 +25,4 @@ def desk(
 
     from monitor.cluster.kafka.consumer import run_desk
 
-    run_until_signal(run_desk(topics, settings, from_start))
+    run_until_signal(run_desk(topics, settings, from_start, listen))

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from monitor.cli.kafka_options import ConfigFile, Kafka, Partitions, option
+from monitor.cli.kafka_options import ConfigFile, Kafka, Listen, Partitions, option
 
-_NOT_READING = ("kafka", "files", "config", "state", "partitions")
+_NOT_READING = ("kafka", "files", "config", "state", "partitions", "listen")
 
 
 def _for_files(metavar: str) -> Any:
@@ -38,6 +38,7 @@ def forward(
     sheet: Annotated[str | None, _for_files("NAME")] = None,
     bar_length: Annotated[str | None, _for_files("DURATION")] = None,
     bar_stamp: Annotated[str | None, _for_files("WHEN")] = None,
+    listen: Listen = None,
 ) -> None:
     """Cluster: feed Kafka from the config's sources, or from files."""
     reading = {name: value for name, value in locals().items() if name not in _NOT_READING}
@@ -48,6 +49,8 @@ def forward(
     from monitor.logs import configure_logging
     from monitor.replay.request import Request
 
+    if files and listen:
+        raise InputError("--listen goes with the config's sources, not with files")
     if files:
         configure_logging()
         request = Request(files=files, config=config, **reading)
@@ -57,4 +60,6 @@ def forward(
         raise InputError(f"--{given[0].replace('_', '-')} goes with files")
     else:
         settings = settings_for(config, state)
-        run_until_signal(forward_sources(open_topics(kafka, partitions, "forward"), settings))
+        run_until_signal(
+            forward_sources(open_topics(kafka, partitions, "forward"), settings, listen)
+        )

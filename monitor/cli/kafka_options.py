@@ -17,3 +17,4 @@ Partitions = Annotated[
     int | None, option("N", "If the topics are new: the most workers there can be. Default: 12.")
 ]
 ConfigFile = Annotated[Path | None, option("FILE", "Default: config.toml.")]
+Listen = Annotated[str | None, option("HOST:PORT", "Serve /metrics, /healthz and /readyz there.")]

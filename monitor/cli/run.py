@@ -67,4 +67,4 @@ def run(
         log.warning(note)
     if flags.path is None and calendar is None:
         log.info("calendar assumed; --calendar sets another", calendar=settings.market[0].calendar)
-    serve(settings)
+    serve(settings, lambda: resolve(flags))

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from monitor.cli.kafka_options import ConfigFile, Kafka, Partitions, option
+from monitor.cli.kafka_options import ConfigFile, Kafka, Listen, Partitions, option
 
 
 def worker(
@@ -15,6 +15,7 @@ def worker(
     timeout: Annotated[
         str, option("DURATION", "After this silence, others take over from it. Default: 10s.")
     ] = "10s",
+    listen: Listen = None,
 ) -> None:
     """Cluster: run the engine on a share of the symbols in Kafka."""
     import tempfile
@@ -39,4 +40,4 @@ def worker(
 
     # Only a cache of the changelog, and one kept across runs could outlive its topics.
     with tempfile.TemporaryDirectory(prefix="jumpmon-") as folder:
-        run_worker(topics, settings, Path(folder), checkpoint_seconds, timeout_seconds)
+        run_worker(topics, settings, Path(folder), checkpoint_seconds, timeout_seconds, listen)

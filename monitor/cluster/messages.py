@@ -10,7 +10,7 @@ import msgspec
 from connectors.batch import TradeBatch
 from connectors.errors import InputError
 from monitor.runtime.driver import Finish, Restore, Step
-from monitor.store.records import Advance, Trades, decode_record, encode_record
+from monitor.store.records import Advance, Announce, Rename, Trades, decode_record, encode_record
 
 STEPS_VERSION: Final = 2  # its records are the journal's, of the same version
 _RECORD, _RESTORE, _FINISH = range(3)
@@ -64,6 +64,6 @@ def _untagged(tag: int, data: bytes) -> Step:
     if tag == _FINISH:
         return Finish()
     record = decode_record(data)
-    if not isinstance(record, Trades | Advance):
+    if not isinstance(record, Trades | Advance | Announce | Rename):
         raise ValueError(f"unexpected {type(record).__name__}")
     return record.batch if isinstance(record, Trades) else record

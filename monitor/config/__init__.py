@@ -2,10 +2,11 @@
 
 from monitor.config.loading import check_surroundings, configured_state, load_config
 from monitor.config.notes import config_notes
-from monitor.config.tables import Config, HttpConfig, LoggingConfig
+from monitor.config.tables import Config, HeartbeatConfig, HttpConfig, LoggingConfig
 
 __all__ = [
     "Config",
+    "HeartbeatConfig",
     "HttpConfig",
     "LoggingConfig",
     "check_surroundings",

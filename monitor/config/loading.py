@@ -77,7 +77,8 @@ def _calendar_problems(raw: dict[str, Any]) -> Iterator[Problem]:
 def check_surroundings(config: Config, path: Path) -> None:
     """Raise an `InputError` if `config`, read from `path`, lacks a secret, file or folder."""
     problems = [Problem(("state",), text) for text in _folder_problems(config.state, "state")]
-    problems += [Problem(("http", key), text) for key, text in _secret_problems(config.http)]
+    for name in ("http", "heartbeat"):
+        problems += [Problem((name, key), x) for key, x in _secret_problems(getattr(config, name))]
     groups: dict[str, Sequence[SourceConfig | OutputConfig]]
     groups = {"source": config.source, "output": config.output}
     for name, tables in groups.items():

@@ -9,12 +9,13 @@ from typing import Literal
 
 import msgspec
 
-from connectors.access import read_secret
+from connectors.access import read_secret, split_url
 from connectors.errors import InputError
 from connectors.sources import SourceConfig
 from monitor.engine.settings import DEFAULT_MAX_SYMBOLS, Market
 from monitor.outputs.config import OutputConfig, output_names
 from monitor.store.retention import RetentionConfig
+from monitor.times import DAY_NS, SECOND_NS, parse_duration
 
 
 class HttpConfig(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -44,12 +45,40 @@ class LoggingConfig(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
     style: Literal["auto", "text", "json"] = "auto"
 
 
+class HeartbeatConfig(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """An outside address that is called while the monitor is healthy."""
+
+    url: str | None = None
+    url_env: str | None = None
+    every: str | float = "60s"
+
+    def __post_init__(self) -> None:
+        if self.url and self.url_env:
+            raise InputError("give url or url_env, not both")
+        if self.url is not None:
+            self.address()
+        _check_period("every", self.every)
+
+    def address(self) -> str | None:
+        """None if there is no heartbeat. It may be a secret: never log it."""
+        url = read_secret(self.url_env, "url_env").strip() if self.url_env else self.url
+        if url is not None:
+            split_url(url, ("https", "http"))
+        return url
+
+
+def _check_period(key: str, period: str | float) -> None:
+    if not SECOND_NS // 10 <= parse_duration(period) <= 30 * DAY_NS:
+        raise InputError(f"{key} must be from 100ms to 30d")
+
+
 class Config(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     state: Path = Path("state")
     max_symbols: int = DEFAULT_MAX_SYMBOLS
     http: HttpConfig = HttpConfig()
     logging: LoggingConfig = LoggingConfig()
     retention: RetentionConfig = RetentionConfig()
+    heartbeat: HeartbeatConfig = HeartbeatConfig()
     source: tuple[SourceConfig, ...] = ()
     market: tuple[Market, ...] = (Market(),)
     output: tuple[OutputConfig, ...] = (OutputConfig(kind="console"),)
@@ -62,6 +91,8 @@ class Config(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
         for name, count in Counter(source.name for source in self.source).items():
             if count > 1:
                 raise InputError(f"two sources are called {name!r}: give each its own name")
+        for source in self.source:
+            _check_period("silent_after", source.silent_after)
         output_names(self.output)
         paths = [Path(output.path) for output in self.output if output.path]
         for path, count in Counter(paths).items():

@@ -18,6 +18,7 @@ from monitor.engine import codes, saving, views
 from monitor.engine.alerts.grouping import MarketStage
 from monitor.engine.calendars import load_calendar
 from monitor.engine.feed import Feed, Result
+from monitor.engine.market_changes import fixed_for_the_day
 from monitor.engine.registry import Registry
 from monitor.engine.settings import DEFAULT_MAX_SYMBOLS, Market
 from monitor.engine.status import SourceCounts, SymbolStatus
@@ -62,6 +63,32 @@ class Engine:
             raise InputError(f"{time_ns} is not a time in nanoseconds between 1970 and 2199")
         feeds = list(self._feeds.values()) if source is None else [self._feed(source)]
         return [result for feed in feeds for result in feed.advance(time_ns)]
+
+    def configure(
+        self, markets: Sequence[Market], *, max_symbols: int = DEFAULT_MAX_SYMBOLS
+    ) -> None:
+        """Go on under other `markets`.
+
+        Each symbol takes them up at its next trade, but for what `count_awaiting_open` counts.
+        """
+        self.markets, self._max_symbols = tuple(markets), max_symbols
+        self._registry.configure(markets, max_symbols)
+
+    def count_awaiting_open(self) -> int:
+        """How many symbols keep an earlier mode, interval, grid or window for today."""
+        symbols = (self._registry.find(*key) for key in self.symbols())
+        return sum(
+            fixed_for_the_day(symbol.market) != fixed_for_the_day(market)
+            for symbol in symbols
+            if symbol.in_session and (market := self._registry.market_for(symbol.alerts.symbol))
+        )
+
+    def rename_source(self, source: str, name: str) -> None:
+        """Carry the clock, counts and symbols of `source` over to `name`, unless that is in use."""
+        if source in self._feeds and name not in self._feeds:
+            self._feeds[name] = self._feeds.pop(source)
+            self._feeds[name].source = name
+            self._registry.rename_source(source, name)
 
     def ration_closes(self, most: int | None) -> None:
         """Close at most this many symbols in one call, and leave the rest to `close_overdue`.

@@ -27,18 +27,26 @@ _NAMES: Final = {field[1]: name for name, field in (_DTYPE.fields or {}).items()
 
 class Registry:
     def __init__(self, markets: Sequence[Market], max_symbols: int) -> None:
-        # Each symbol is saved with its market, which must not carry every other symbol's actions.
-        self._markets = [
-            (msgspec.structs.replace(market, actions=()), _by_symbol(market)) for market in markets
-        ]
-        self._max_symbols = max_symbols
         self.symbols: dict[int, Symbol] = {}
         self.slots: dict[str, dict[str, int]] = {}  # by source, then symbol
         self.version = 0  # goes up whenever `slots` changes
         self._free: list[int] = []
-        self._full_until_ns = 0
         self._slot_arrays: dict[str, NDArray[np.intp]] = {}
         self.states = np.zeros(16, _DTYPE)
+        self.configure(markets, max_symbols)
+
+    def configure(self, markets: Sequence[Market], max_symbols: int) -> None:
+        # Each symbol is saved with its market, which must not carry every other symbol's actions.
+        self._markets = [
+            (msgspec.structs.replace(market, actions=()), _by_symbol(market)) for market in markets
+        ]
+        self._max_symbols, self._full_until_ns = max_symbols, 0
+
+    def rename_source(self, source: str, name: str) -> None:
+        self.slots[name] = self.slots.pop(source, {})
+        for slot in self.slots[name].values():
+            self.symbols[slot].alerts.source = name
+        self._note_change()
 
     def column(self, field: object) -> NDArray[Any]:
         """Every slot's value of a field, as in `column(SymbolState.due_ns)`."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from monitor.engine import DaySnapshot, Engine, Result
 from monitor.events import Event
 from monitor.runtime.closing import with_sessions
 from monitor.store.checkpoints import Checkpoint, open_checkpoint
-from monitor.store.records import Advance, Record, Retire, Settings, Trades
+from monitor.store.records import Advance, Announce, Record, Rename, Retire, Settings, Trades
 
 KEPT_RECEIPTS: Final = 65_535  # the most messages that MQTT can have unacknowledged
 
@@ -34,7 +34,7 @@ class Finish:
     """The input has ended."""
 
 
-Step: TypeAlias = TradeBatch | Advance | Retire | Restore | Finish
+Step: TypeAlias = TradeBatch | Advance | Retire | Rename | Announce | Restore | Finish
 
 
 def apply_step(engine: Engine, step: Step) -> list[Result]:
@@ -45,7 +45,11 @@ def apply_step(engine: Engine, step: Step) -> list[Result]:
         return engine.advance(step.time_ns, step.source)
     if isinstance(step, Finish):
         return engine.finish()
-    if isinstance(step, Restore):
+    if isinstance(step, Announce):
+        return [step.event]
+    if isinstance(step, Rename):
+        engine.rename_source(step.source, step.name)
+    elif isinstance(step, Restore):
         engine.restore_symbol(step.state)
     else:
         with suppress(InputError):  # replayed under other markets, it may never have been watched
@@ -77,8 +81,14 @@ class JournalDriver:
         self.settings = settings
         self.engine = Engine(settings.markets, max_symbols=settings.max_symbols)
         self.receipts = defaultdict[str, deque[int]](lambda: deque(maxlen=KEPT_RECEIPTS))
-        self.faults = 0
+        self.faults_by_source: Counter[str] = Counter()
+        self.failing: set[str] = set()  # sources whose latest trades made the engine raise
         self.changed = False  # since it was made or restored
+
+    @property
+    def faults(self) -> int:
+        """How many records have made the engine raise."""
+        return self.faults_by_source.total()
 
     @classmethod
     def restore(cls, path: Path) -> JournalDriver:
@@ -99,18 +109,24 @@ class JournalDriver:
         """The events and closed days that the record brings about; none if the engine fails."""
         if isinstance(record, Settings):
             if record != self.settings:
-                engine = Engine(record.markets, max_symbols=record.max_symbols)
-                engine.restore_state(self.engine.iter_state())
-                self.settings, self.engine, self.changed = record, engine, True
+                self.engine.configure(record.markets, max_symbols=record.max_symbols)
+                self.settings, self.changed = record, True
             return []
+        if isinstance(record, Announce):
+            return apply_step(self.engine, record)
+        step = record.batch if isinstance(record, Trades) else record
         self.changed = True
         if isinstance(record, Trades):
-            self.receipts[record.batch.source].extend(record.receipts)
+            self.receipts[step.source].extend(record.receipts)
+            self.failing.discard(step.source)
+        elif isinstance(record, Rename):
+            self.receipts[record.name].extend(self.receipts.pop(record.source, ()))
         try:
-            return apply_step(self.engine, record.batch if isinstance(record, Trades) else record)
+            return apply_step(self.engine, step)
         except Exception:
             # The record is already journalled: raising would stop this run and every restart.
-            self.faults += 1
+            self.faults_by_source[step.source] += 1
+            self.failing.add(step.source)
             if self.faults.bit_count() == 1:
                 log.exception("the engine failed on a record, which is a bug", times=self.faults)
             return []

@@ -14,7 +14,7 @@ from monitor.runtime.driver import JournalDriver
 from monitor.runtime.writer import as_entry
 from monitor.store import Store
 from monitor.store.checkpoints import DamagedCheckpointError
-from monitor.store.disk import explained
+from monitor.store.disk import explained, set_aside
 from monitor.store.journal import BASE, CHECKPOINT, SEGMENT, numbered, read_segment, segments_at
 from monitor.store.records import Record, Settings
 
@@ -35,7 +35,7 @@ class JournalReplay:
 
     @property
     def engine(self) -> Engine:
-        """The engine at this point; another object after a base or a change of settings."""
+        """The engine at this point; another object after a base."""
         return self._driver.engine
 
     def __iter__(self) -> Iterator[tuple[Record, list[Result]]]:
@@ -79,6 +79,7 @@ def recover(store: Store, settings: Settings) -> JournalDriver:
         )
         store.commit(items, {})
     driver.apply(settings)
+    driver.failing.clear()  # that was the last run's, and an upgrade may have mended it
     return driver
 
 
@@ -105,7 +106,7 @@ def _latest_state(folder: Path, settings: Settings) -> tuple[JournalDriver, list
             "(past events and days are kept)"
         )
     for path in damaged:
-        path.replace(path.with_name(path.name + ".damaged"))
+        set_aside(path)
     remaining = {number: path for number, path in segments.items() if number >= first}
     for number, path in remaining.items():
         if number - 1 > first and number - 1 not in segments | checkpoints:

@@ -14,7 +14,6 @@ from connectors.opening import open_source
 from connectors.retry import Backoff
 from connectors.source import Deliver, Source
 from connectors.sources import SourceConfig
-from monitor.events import event_id
 
 _STABLE_SECONDS = 60.0
 
@@ -26,8 +25,7 @@ class JournalError(OperationalError):
 def open_feed(config: SourceConfig, client_id: str, clock_ns: int = 0) -> Source:
     """The source of this table. A simulated one carries on from `clock_ns`."""
     if config.kind != "simulated":
-        # 23 characters is all that a broker must accept.
-        return open_source(config, client_id + event_id(config.name)[:5])
+        return open_source(config, client_id)
     from monitor.simulate.source import SimulatedSource
 
     return SimulatedSource(config, clock_ns)

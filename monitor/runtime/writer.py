@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Final, TypeVar
 
 from monitor.engine.snapshot import DaySnapshot
-from monitor.events import Event, Jump, MarketMove
+from monitor.events import Alert, Event, MarketMove
 from monitor.store import Advance, Record, Store, Trades
 from monitor.store.reader import Entry
 from monitor.times import parse_time
@@ -32,7 +32,7 @@ def as_entry(sequence: int, event: Event, cause: Record | int | None = None) -> 
     wall_clock = isinstance(cause, Advance) or (
         isinstance(cause, Trades) and cause.batch.received_ns != 0
     )
-    if wall_clock and isinstance(event, Jump | MarketMove):
+    if wall_clock and isinstance(event, Alert | MarketMove):
         due_ns = min(due_ns, parse_time(event.detected))
     return Entry(sequence, event, raised_ns, due_ns)
 

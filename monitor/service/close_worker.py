@@ -24,7 +24,8 @@ log = structlog.get_logger()
 def main(folder: Path) -> None:
     os.nice(10)
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # the monitor may want its last days first
+    for number in (signal.SIGTERM, signal.SIGHUP):  # the monitor may want its last days first
+        signal.signal(number, signal.SIG_IGN)
     configure_logging()
     reader = Reader(folder)
     for line in sys.stdin:

@@ -84,7 +84,7 @@ def _changes(flags: RunFlags, config: Config) -> dict[str, Any]:
     if flags.state:
         changes["state"] = flags.state
     if flags.listen:
-        changes["http"] = HttpConfig(listen=flags.listen)
+        changes["http"] = HttpConfig(listen=flags.listen, token_env=config.http.token_env)
     if flags.calendar:
         from monitor.engine.calendars import load_calendar
 

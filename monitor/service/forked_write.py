@@ -53,7 +53,7 @@ def _detach() -> None:
     """Drop the parent's signals, and its lock, port and connections, which must die with it."""
     gc.disable()  # a finaliser could close a descriptor that has since been reused
     signal.set_wakeup_fd(-1)
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)
     os.closerange(3, os.sysconf("SC_OPEN_MAX"))
     os.nice(10)

@@ -12,6 +12,7 @@ from typing import Final
 
 from connectors.errors import OperationalError
 from connectors.source import Delivery, FeedHealth
+from monitor.events import Feed
 from monitor.outputs.prometheus import Metrics
 from monitor.runtime.driver import JournalDriver
 from monitor.runtime.publisher import EventPublisher
@@ -20,6 +21,7 @@ from monitor.runtime.wall_clock import TICK_NS, SourceClock
 from monitor.runtime.writer import MAX_WAITING
 from monitor.store import Advance, Record, Trades
 from monitor.store.journal import Segment, next_number
+from monitor.store.records import Announce
 from monitor.times import SECOND_NS
 
 _CLOSES_AT_ONCE: Final = 16
@@ -57,6 +59,10 @@ class Pipeline:
             self.publish(results, record)
         if self.driver.engine.has_overdue:
             self._closes_overdue.set()
+
+    async def announce(self, event: Feed) -> None:
+        """Through the journal, so that a crash cannot lose it, and a replay has it too."""
+        self.apply(Announce(event))
 
     async def keep_closing(self) -> None:
         """A whole market closes one symbol at a time, with trades let in between.

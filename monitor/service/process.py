@@ -8,6 +8,7 @@ import os
 import signal
 import sys
 import time
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Final
 
 if TYPE_CHECKING:
@@ -16,36 +17,41 @@ if TYPE_CHECKING:
 _SIGNALS: Final = (signal.SIGINT, signal.SIGTERM)
 _SWITCH_SECONDS: Final = 0.0002  # the longest that a helper thread keeps the GIL from an alert
 _ECHO_SECONDS: Final = 1.0  # `timeout` and `make` pass on a signal that we also got ourselves
+_early_hangups: list[bool] = []  # the config may have changed since the start-up read it
 
 
 def exit_on_signal() -> None:
     """For the start-up, which has nothing to finish and may be deep inside the compiler."""
     for number in _SIGNALS:
         signal.signal(number, lambda *_: os._exit(0))
+    signal.signal(signal.SIGHUP, lambda *_: _early_hangups.append(True))
 
 
-def serve(config: Config) -> None:
-    """Run until SIGINT or SIGTERM. A second signal does not wait for the clean stop."""
+def serve(config: Config, load: Callable[[], Config]) -> None:
+    """Run until SIGINT or SIGTERM. A second signal does not wait for the clean stop.
+
+    At SIGHUP, change over to the config that `load` then gives.
+    """
     sys.setswitchinterval(_SWITCH_SECONDS)
     try:
-        asyncio.run(_serve(config))
+        asyncio.run(_serve(config, load))
     finally:
         # The console flushes as it goes. If it is stuck on a pipe, the last flush would be too.
         vars(sys).update(stdout=None, __stdout__=None)
 
 
-async def _serve(config: Config) -> None:
+async def _serve(config: Config, load: Callable[[], Config]) -> None:
     import structlog
 
     from monitor.service.monitor import Monitor
 
-    loop, stop, asked_at = asyncio.get_running_loop(), asyncio.Event(), 0.0
+    loop, signalled, asked_at = asyncio.get_running_loop(), asyncio.Event(), 0.0
 
     def ask_to_stop() -> None:
         nonlocal asked_at
-        if not stop.is_set():
+        if not asked_at:
             asked_at = time.monotonic()
-            stop.set()
+            signalled.set()
             structlog.get_logger().info("stopping")
         elif time.monotonic() - asked_at > _ECHO_SECONDS:
             os._exit(0)
@@ -54,9 +60,14 @@ async def _serve(config: Config) -> None:
         async with Monitor(config) as monitor:
             for number in _SIGNALS:
                 loop.add_signal_handler(number, ask_to_stop)
+            loop.add_signal_handler(signal.SIGHUP, signalled.set)
+            if _early_hangups:
+                signalled.set()
             gc.freeze()  # or a full collection walks every library's objects, between two trades
-            await monitor.run_until(stop)
+            while await monitor.run_until(signalled) and not asked_at:
+                signalled.clear()
+                await monitor.reload(load)
     finally:
-        for number in _SIGNALS:
+        for number in (*_SIGNALS, signal.SIGHUP):
             loop.remove_signal_handler(number)
             signal.signal(number, signal.SIG_IGN)  # the exit status is settled

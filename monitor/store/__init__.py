@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from monitor.store.journal import is_journal, read_journal
-from monitor.store.records import Advance, Record, Retire, Settings, Trades
+from monitor.store.records import Advance, Announce, Record, Rename, Retire, Settings, Trades
 from monitor.store.retention import RetentionConfig
 from monitor.store.store import Store
 
@@ -12,8 +12,10 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Advance",
+    "Announce",
     "JournalReplay",
     "Record",
+    "Rename",
     "RetentionConfig",
     "Retire",
     "Settings",

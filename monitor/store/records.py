@@ -10,6 +10,7 @@ import numpy as np
 
 from connectors.batch import COLUMNS, TradeBatch
 from monitor.engine.settings import DEFAULT_MAX_SYMBOLS, Market
+from monitor.events import Feed
 
 
 class Settings(msgspec.Struct, frozen=True, array_like=True, tag=0):
@@ -33,6 +34,19 @@ class Retire(msgspec.Struct, frozen=True, array_like=True, tag=2):
     symbol: str
 
 
+class Rename(msgspec.Struct, frozen=True, array_like=True, tag=4):
+    """The config gave a source a new name, under which its symbols go on."""
+
+    source: str
+    name: str
+
+
+class Announce(msgspec.Struct, frozen=True, array_like=True, tag=5):
+    """An event that the wall clock raised, and the engine therefore cannot raise again."""
+
+    event: Feed
+
+
 @dataclass(slots=True)
 class Trades:
     """One delivery from a source."""
@@ -54,12 +68,13 @@ class _PackedTrades(msgspec.Struct, array_like=True, tag=3, gc=False):
     columns: tuple[bytearray | None, ...]
 
 
-Record = Settings | Advance | Retire | Trades
+_Plain = Settings | Advance | Retire | Rename | Announce
+Record = _Plain | Trades
 
 _DTYPES: Final = ("<i8", "<i4", "<f8", "<f8", "u1", "<i8", "<f8", "<f8", "<i8")
 _ENCODER: Final = msgspec.msgpack.Encoder()
-_DECODER: Final[msgspec.msgpack.Decoder[Settings | Advance | Retire | _PackedTrades]] = (
-    msgspec.msgpack.Decoder(Settings | Advance | Retire | _PackedTrades)
+_DECODER: Final[msgspec.msgpack.Decoder[_Plain | _PackedTrades]] = msgspec.msgpack.Decoder(
+    _Plain | _PackedTrades
 )
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import secrets
 import sqlite3
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -10,19 +9,22 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
+import structlog
+
 from connectors.errors import InputError
 from monitor.engine.settings import DEFAULT_MAX_SYMBOLS, Market
 from monitor.engine.snapshot import DaySnapshot
 from monitor.events import Event
 from monitor.store.checkpoints import Checkpoint, write_checkpoint
 from monitor.store.database import FILE_NAME
-from monitor.store.disk import explained, lock_folder, write_atomically
-from monitor.store.journal import BASE, file_path, next_number
+from monitor.store.disk import explained, lock_folder
+from monitor.store.journal import BASE, file_path, is_journal, next_number
 from monitor.store.paging import PagingState
 from monitor.store.reader import Entry, Reader
 from monitor.store.records import Settings
 from monitor.store.retention import RetentionConfig, prune_journal
 from monitor.store.rows import forget, insert_day, insert_event, insert_live
+from monitor.store.source_names import read_client_id
 from monitor.times import HOUR_NS
 
 if TYPE_CHECKING:
@@ -59,6 +61,7 @@ class Store(Reader):
                     stack.enter_context(lock_folder(folder))
                     for draft in self.journal_folder.glob("*.draft"):
                         draft.unlink()
+                    _note_missing_database(folder)
             self.paging = PagingState(folder, create=write)
             super().__init__(folder, write=write)
             self._lock = stack.pop_all()
@@ -76,10 +79,7 @@ class Store(Reader):
 
     def client_id(self) -> str:
         """The name under which a broker keeps this monitor's queue while it is away."""
-        path = self.folder / "client-id"
-        if not path.exists():
-            write_atomically(path, [f"jumpmon-{secrets.token_hex(5)}\n".encode()])
-        return path.read_text().strip()
+        return read_client_id(self.folder)
 
     def add(self, results: Iterable[Event | DaySnapshot]) -> None:
         """Keep a replay's `results`, once for each id. No output will be sent them.
@@ -177,3 +177,13 @@ class Store(Reader):
     def _transaction(self) -> Iterator[sqlite3.Connection]:
         with explained(self._path), self._connection:
             yield self._connection
+
+
+def _note_missing_database(folder: Path) -> None:
+    path = folder / FILE_NAME
+    if is_journal(folder) and not (path.exists() and path.stat().st_size):
+        structlog.get_logger().error(
+            "the database is empty, so past events and days, and any that were still to be sent, "
+            "are lost; a replay of the state folder gives those of the journal again",
+            file=str(path),
+        )

@@ -37,9 +37,15 @@ from tests.cluster.tapes import (
     read_events,
     unfolded,
 )
-from tests.support.processes import JUMPMON, wait_for
+from tests.deploy import stack
+from tests.service.harness import get, sample
+from tests.support.processes import JUMPMON, free_port, wait_for
 
 PARTITIONS = 4
+SCRAPE = """
+global: {scrape_interval: 200ms}
+scrape_configs: [{job_name: jumpmon, static_configs: [{targets: ["127.0.0.1:%d"]}]}]
+"""
 
 
 @pytest.fixture
@@ -91,14 +97,24 @@ def test_a_worker_joins_and_one_is_killed(kafka, topics, tape, expected, tmp_pat
         def symbols_closed(date):
             return {x.symbol for x in events() if x.type == "session" and x.session == date}
 
-        survivor = start(*command, "--checkpoint", "1s")
+        def owned(port):
+            lines = get(f"http://127.0.0.1:{port}/metrics")[1].splitlines()
+            return {
+                x for x in lines if x.startswith("jumpmon_kafka_partition_") and x[-3:] == "1.0"
+            }
+
+        ports = free_port(), free_port()
+        survivor = start(*command, "--checkpoint", "1s", "--listen", ports[0])
         send(rows[: third // 2])
         wait_for(lambda: len({event.symbol for event in events()}) == 7, "the first worker")
 
         # It never commits, so all that it does must be done again from the changelog.
-        victim = start(*command, "--checkpoint", "10m")
+        victim = start(*command, "--checkpoint", "10m", "--listen", ports[1])
         wait_for(lambda: len(has_a_share(victim)) >= PARTITIONS // 2, "the second worker")
         assert sum(partitions_taken(victim).values()) > 0  # symbols handed over mid-day
+        shares = lambda: [len(owned(port)) for port in ports]  # noqa: E731
+        wait_for(lambda: shares() == [PARTITIONS // 2] * 2, "each to report its partitions")
+        assert not owned(ports[0]) & owned(ports[1])
         send(rows[third // 2 : third + third // 2])
         wait_for(lambda: len(symbols_closed("2025-03-03")) == 7, "the first close")
         send(rows[third + third // 2 : 2 * third])
@@ -113,6 +129,16 @@ def test_a_worker_joins_and_one_is_killed(kafka, topics, tape, expected, tmp_pat
         assert per_symbol(events()) == wanted
         assert len(events()) > count  # some came twice
 
+    scraped = tmp_path / "prometheus.yml"
+    scraped.write_text(SCRAPE % ports[0])
+    with stack.prometheus(tmp_path, scraped) as prometheus:
+
+        def panels():
+            answers = (stack.query(prometheus.port, each) for each in stack.CLUSTER_QUERIES)
+            return [[int(row["value"][1]) for row in answer] for answer in answers]
+
+        wait_for(lambda: panels() == [[0], [PARTITIONS], [0]], "no lag, and one owner for all")
+    assert [get(f"http://127.0.0.1:{ports[0]}/{x}")[0] for x in ("healthz", "readyz")] == [200] * 2
     reasons = "not written by jumpmon forward", "not jumpmon's trades"
     wait_for(lambda: all(x in survivor.log.read_text() for x in reasons), "the warnings")
     assert "TTL" not in survivor.log.read_text()
@@ -226,6 +252,53 @@ async def test_the_desk_folds_and_sends_once_over_a_restart(
     assert len(events) == len(expected)
     assert per_symbol(events) == per_symbol(expected)
     assert sorted(moves(events), key=lambda move: move.time) == moves(expected)
+
+
+async def test_forward_and_the_desk_say_when_they_cannot_see(
+    kafka, topics, broker, tmp_path, monkeypatch
+):
+    from monitor.cluster.kafka.consumer import run_desk
+
+    monkeypatch.setattr("monitor.cluster.kafka.forward._SLOW_SECONDS", 2)
+    source = SourceConfig(kind="mqtt", url=broker.url, silent_after="500ms")
+    config, ports = Config(state=tmp_path, source=(source,), output=()), (free_port(), free_port())
+
+    def status(port, path):
+        return get(f"http://127.0.0.1:{port}/{path}")[0]
+
+    async with (
+        running(forward_sources(topics, config, str(ports[0]))),
+        running(run_desk(topics, config, False, str(ports[1]))),
+    ):
+        await until(lambda: [status(port, "readyz") for port in ports] == [200, 200], "both")
+        series = f'jumpmon_kafka_partition_owned{{partition="0",topic="{topics.events}"}}'
+        await until(lambda: sample(get(f"http://127.0.0.1:{ports[1]}/metrics")[1], series), series)
+        with Tail(topics, topics.trades, PARTITIONS) as tail:
+            (event,) = await until(lambda: results_of(tail()), "the feed event")
+        assert (event.type, event.state) == ("feed", "silent")
+        kafka.process.send_signal(signal.SIGSTOP)
+        try:
+            await until(lambda: status(ports[0], "healthz") == 503, "forward to notice")
+        finally:
+            kafka.process.send_signal(signal.SIGCONT)
+        await until(lambda: status(ports[0], "healthz") == 200, "forward to recover")
+
+
+def test_lag_is_counted_for_owned_partitions_alone():
+    from monitor.cluster.kafka.probes import ConsumerProbes
+
+    probes = ConsumerProbes(Config(), "0", SimpleNamespace(trades="t", partitions=3), "t")
+    offsets = {"hi_offset": 50, "committed_offset": 10, "lo_offset": 0}
+    partitions = {
+        "0": {"desired": True, "fetch_state": "active", "app_offset": 30, **offsets},
+        "1": {"desired": True, "fetch_state": "active", "app_offset": -1001, **offsets},
+        "2": {"desired": False, "fetch_state": "none", "app_offset": 30, **offsets},
+    }
+    statistics = {"brokers": {}, "topics": {"t": {"partitions": partitions}}}
+    probes.client_settings()["stats_cb"](json.dumps(statistics))
+    text, series = probes.metrics.render(), 'jumpmon_kafka_lag_messages{partition="%d",topic="t"}'
+    assert [sample(text, series % number) for number in range(3)] == [20, 40, 0]
+    assert sample(text, 'jumpmon_feed_up{source="kafka"}') == 0
 
 
 def folded(events):

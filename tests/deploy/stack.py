@@ -17,6 +17,12 @@ DASHBOARDS = {
     path.stem: json.loads(path.read_text()) for path in DEPLOY.glob("grafana/dashboards/*.json")
 }
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+CLUSTER_QUERIES = [  # tests/cluster asks these
+    target["expr"]
+    for panel in DASHBOARDS["operations"]["panels"]
+    for target in panel["targets"]
+    if panel["title"].startswith("Cluster")
+]
 
 
 def get(port, path, **query):
@@ -130,6 +136,7 @@ def empty_queries(port, source, symbol, start, end):
     empty = []
     for board in DASHBOARDS.values():
         targets = [target for panel in board["panels"] for target in panel["targets"]]
+        targets = [each for each in targets if each["expr"] not in CLUSTER_QUERIES]
         empty += [
             each["expr"] for each in targets + board["annotations"]["list"] if not answers(each)
         ]

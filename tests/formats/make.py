@@ -53,7 +53,7 @@ async def record(folder):
 def main(target):
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        with mock.patch("monitor.service.monitor.open_feed", IdleSource):
+        with mock.patch("monitor.service.live_sources.open_feed", IdleSource):
             engine = asyncio.run(record(folder))
         with Store(folder / "state") as store:
             events = as_dicts(store.events())

@@ -47,7 +47,9 @@ async def consume(folder, jumps, finish):
     """Give a desk these jumps, as messages at their own offsets. Returns where it began."""
     config = Config(state=folder, market=MARKETS, output=())
     with ExitStack() as stack, mock.patch.object(EventConsumer, "_subscribe"):
-        consumer = EventConsumer(SimpleNamespace(events="jumpmon-events"), config, True, stack)
+        consumer = EventConsumer(
+            SimpleNamespace(events="jumpmon-events", trades=""), config, True, stack
+        )
         began = consumer._position.offset
         for event in jumps:
             answers = {
@@ -60,7 +62,8 @@ async def consume(folder, jumps, finish):
             consumer._take(mock.Mock(**{f"{k}.return_value": v for k, v in answers.items()}))
         if finish:
             consumer._publish(consumer._moves.advance(2**62), 0)
-        await consumer._save()
+        async with consumer.tasks:
+            await consumer._save()
     return began
 
 

@@ -165,6 +165,12 @@ class Receiver:
 
 
 class _Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.server.receiver.requests.append((time.monotonic(), self.headers))
+        self.send_response(self.server.receiver.status)
+        self.send_header("Content-Length", "0")
+        self.end_headers()
+
     def do_POST(self):
         receiver = self.server.receiver
         body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))

@@ -16,7 +16,6 @@ from connectors.sources import SourceConfig
 from monitor.config import HttpConfig
 from monitor.engine import Engine, Market
 from monitor.runtime.driver import JournalDriver
-from monitor.service.advice import Adviser
 from monitor.service.monitor import Monitor
 from monitor.store import Advance, JournalReplay, RetentionConfig, Store, Trades, read_journal
 from monitor.times import DAY_NS
@@ -149,8 +148,7 @@ async def test_a_close_missed_while_down_waits_for_the_backlog(tmp_path):
     assert replayed(tmp_path) == written(tmp_path)
 
 
-async def test_a_recorded_day_under_the_wall_clock_is_explained_in_the_log(tmp_path, monkeypatch):
-    monkeypatch.setattr("monitor.service.advice.LOOK_SECONDS", 0.01)
+async def test_a_recorded_day_under_the_wall_clock_is_explained_in_the_log(tmp_path):
     with capture_logs() as logs:
         async with Monitor(make_config(tmp_path, source=WALL)) as monitor:
             monitor.pipeline.apply(Advance("mqtt", time.time_ns()))
@@ -158,22 +156,6 @@ async def test_a_recorded_day_under_the_wall_clock_is_explained_in_the_log(tmp_p
             (line,) = await until(lambda: [line for line in logs if "advice" in line], "advice")
     assert (line["source"], line["reason"]) == ("mqtt", "late")
     assert 'clock = "feed"' in line["advice"]
-
-
-def test_advice_is_for_most_trades_of_this_run_and_is_not_repeated():
-    engine = Engine(Market(symbols=("AAA",)))
-
-    def trade(*symbols):
-        engine.process(TradeBatch.from_columns([10**18] * 3, symbols, [1.0] * 3))
-
-    trade("B", "B", "B")
-    adviser, warnings = Adviser(engine.counts), []
-    for symbols in (["AAA", "AAA", "B"], ["AAA", "B", "B"], ["B", "B", "B"]):
-        trade(*symbols)
-        with capture_logs() as logs:
-            adviser.look()
-        warnings.append([line["reason"] for line in logs])
-    assert warnings == [[], ["unwatched"], []]
 
 
 async def test_a_failing_source_stops_no_other_and_is_restarted(tmp_path, monkeypatch):
@@ -184,7 +166,7 @@ async def test_a_failing_source_stops_no_other_and_is_restarted(tmp_path, monkey
                 raise RuntimeError("the key is hunter2")
             await super().run(deliver, receipts)
 
-    monkeypatch.setattr("monitor.service.monitor.open_feed", Flaky)
+    monkeypatch.setattr("monitor.service.live_sources.open_feed", Flaky)
     sources = tuple(SourceConfig(kind="mqtt", name=name, clock="feed") for name in ("bad", "mqtt"))
     with capture_logs() as logs:
         async with Monitor(make_config(tmp_path, source=sources)) as monitor:
@@ -287,7 +269,7 @@ async def test_idle_symbols_are_forgotten_for_good(tmp_path):
 
 async def test_the_symbols_of_a_source_no_longer_configured_are_not_shown(tmp_path):
     await run(make_config(tmp_path), tape()[:5])
-    other = (SourceConfig(kind="mqtt", name="other", clock="feed"),)
+    other = (SourceConfig(kind="mqtt", name="other", topic="other/#", clock="feed"),)
     for config, shown in ((make_config(tmp_path, source=other), 0), (make_config(tmp_path), 1)):
         async with Monitor(config) as monitor:
             assert ('symbol="AAA"' in monitor.metrics.render()) == shown

@@ -18,15 +18,14 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, TopicPartition
 
 from connectors.errors import InputError
 from connectors.throttle import Throttle
-from monitor.cluster.kafka.launch import run_together
 from monitor.cluster.kafka.market_moves import MarketMoves, SavedPeriod
+from monitor.cluster.kafka.probes import ConsumerProbes
 from monitor.cluster.kafka.topics import WATCHED_HEADER, Topics
 from monitor.config import Config
-from monitor.engine import Engine
 from monitor.events import Event, decode_event
 from monitor.formats import Format
-from monitor.outputs.prometheus import Metrics
 from monitor.runtime.publisher import EventPublisher, open_senders
+from monitor.runtime.tasks import Tasks
 from monitor.store import Store
 from monitor.store.disk import write_atomically
 from monitor.times import MINUTE_NS, SECOND_NS
@@ -51,26 +50,41 @@ _POSITION_FORMAT: Final = Format("the saved position", _Position)
 
 
 class EventConsumer:
-    def __init__(self, topics: Topics, config: Config, from_start: bool, stack: ExitStack) -> None:
-        self._topics, self._config = topics, config
-        senders = open_senders(config.output)
+    def __init__(
+        self,
+        topics: Topics,
+        config: Config,
+        from_start: bool,
+        stack: ExitStack,
+        listen: str | None = None,
+    ) -> None:
+        self._topics, self._config, self.tasks = topics, config, Tasks()
+        self._senders = open_senders(config.output)
         store = stack.enter_context(Store(config.state, write=True))
-        self._reader = stack.enter_context(Store(config.state))
+        self._reader = reader = stack.enter_context(Store(config.state))
         self._path = config.state / "desk"
         self._position = self._load(0 if from_start else time.time_ns() - _FIRST_REACH_NS)
         self._moves = MarketMoves(config.market, self._position.periods, time.time_ns())
         self._unsaved: set[str] = set()  # ids that the stage has seen since the position was saved
-        self._publisher = EventPublisher(store, self._reader, senders, Metrics(Engine(), {}))
-        self._writer = stack.enter_context(closing(self._publisher.writer))
+        self._probes = probes = ConsumerProbes(config, listen, topics, topics.events, reader)
+        probes.metrics.watch_mutes(reader.paging.active_mutes)
         self._consumer = stack.enter_context(closing(self._subscribe()))
         self._thread = stack.enter_context(ThreadPoolExecutor(1, "kafka"))
+        self._publisher = EventPublisher(
+            store, reader, probes.metrics, self.tasks, config.retention
+        )
+        self._publisher.observers.append(probes.page.observe_events)
+        self._writer = stack.enter_context(closing(self._publisher.writer))
         self._throttle = Throttle()
 
     async def run(self) -> None:
         """Until cancelled."""
-        log.info("started", topic=self._topics.events, state=str(self._config.state))
         try:
-            await run_together([self._read(), *self._publisher.jobs(self._config.retention)])
+            async with self.tasks, self._probes.serving():
+                await self._publisher.send_to(self._senders)
+                log.info("started", topic=self._topics.events, state=str(self._config.state))
+                self.tasks.spawn(self._read())
+                await self.tasks.failed.wait()
         finally:
             await self._writer.flush()  # the outputs' positions
 
@@ -89,6 +103,7 @@ class EventConsumer:
 
     def _subscribe(self) -> Consumer:
         own = {"group.id": f"{self._topics.kafka.prefix}-desk", "enable.auto.commit": False}
+        own |= self._probes.client_settings()
         consumer = Consumer(
             {**self._topics.kafka.client_settings(), **own, "auto.offset.reset": "earliest"}
         )
@@ -150,6 +165,8 @@ class EventConsumer:
         self._unsaved.clear()
 
 
-async def run_desk(topics: Topics, config: Config, from_start: bool) -> None:
+async def run_desk(
+    topics: Topics, config: Config, from_start: bool, listen: str | None = None
+) -> None:
     with ExitStack() as stack:
-        await EventConsumer(topics, config, from_start, stack).run()
+        await EventConsumer(topics, config, from_start, stack, listen).run()

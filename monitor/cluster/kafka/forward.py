@@ -8,8 +8,7 @@ from __future__ import annotations
 
 import asyncio
 import time
-from collections.abc import Coroutine
-from typing import Any, Final
+from typing import Final
 
 import structlog
 
@@ -18,18 +17,24 @@ from connectors.errors import InputError
 from connectors.files import read_trades
 from connectors.kafka import MAX_MESSAGE_BYTES, Publisher
 from connectors.source import Delivery, Source
-from monitor.cluster.kafka.launch import run_together
+from monitor.cluster.kafka.probes import Probes
 from monitor.cluster.kafka.topics import FILES_KEY, LIVE_KEY, Topics
 from monitor.cluster.messages import encode_within
 from monitor.cluster.partitioner import Partitioner
 from monitor.config import Config
+from monitor.engine.settings import DEFAULT_MAX_SYMBOLS
+from monitor.events import Feed
+from monitor.outputs.prometheus import Metrics
 from monitor.replay.reading_notes import reading_notes, recognised
 from monitor.replay.request import Request
 from monitor.replay.summary import say
-from monitor.runtime.driver import Finish, Step
+from monitor.runtime.driver import Finish, JournalDriver, Step
+from monitor.runtime.feed_watch import FeedWatch
 from monitor.runtime.sources import open_feed
+from monitor.runtime.tasks import Tasks
 from monitor.runtime.wall_clock import TICK_NS, SourceClock
-from monitor.store import Advance, Store, Trades
+from monitor.store import Advance, Announce, Rename, Settings, Store, Trades
+from monitor.store.source_names import SourceNames
 from monitor.times import SECOND_NS
 
 _SLOW_SECONDS: Final = 10.0
@@ -44,7 +49,9 @@ class Forwarder:
         self.publisher = Publisher(topics.kafka, topics.trades)
         self._topics, self._source, self._key = topics, source, key
         self._partitioner = Partitioner(topics.partition_of)
-        self._told_ns = 0
+        self.metrics: Metrics | None = None
+        self.symbols: set[str] = set()  # those delivered so far
+        self._told_ns = self._confirmed_ns = 0
         self._latest: Trades | None = None
         self._delivering = False
 
@@ -70,10 +77,23 @@ class Forwarder:
             await self.publisher.confirmed()
         finally:
             self._delivering = False
+        if len(self.symbols) < DEFAULT_MAX_SYMBOLS:
+            self.symbols.update(delivery.batch.symbols)
+        if self.metrics:
+            waited_ns = time.time_ns() - self._latest.written_ns
+            self.metrics.observe_batch(delivery.batch, waited_ns / SECOND_NS)
+
+    async def announce(self, event: Feed) -> None:
+        self._send(0, [Announce(event)])
+
+    def fault(self) -> str:
+        waited_ns = time.time_ns() - self._confirmed_ns if self._confirmed_ns else 0
+        return "Kafka is not taking trades" if waited_ns > _SLOW_SECONDS * SECOND_NS else ""
 
     async def keep_time(self, source: Source, on_wall_clock: bool) -> None:
         clock = SourceClock(source.health)
         while True:
+            self._confirmed_ns = time.time_ns()
             await asyncio.sleep(TICK_NS / SECOND_NS)
             now_ns = time.time_ns()
             if not on_wall_clock:
@@ -92,22 +112,34 @@ class Forwarder:
             self.publisher.send(partition, self._key, message)
 
 
-async def forward_sources(topics: Topics, config: Config) -> None:
+async def forward_sources(topics: Topics, config: Config, listen: str | None = None) -> None:
     """Until cancelled."""
     if not config.source:
         raise InputError("there is nothing to forward: name files, or add a [[source]] table")
-    # The folder holds the name under which a broker keeps our queue, and its lock.
+    # The folder holds the names under which a broker keeps our queues, and its lock.
     with Store(config.state / "forward", write=True) as store:
-        jobs: list[Coroutine[Any, Any, None]] = []
-        sources = [open_feed(table, store.client_id()) for table in config.source]
-        for source, table in zip(sources, config.source, strict=True):
-            forwarder = Forwarder(topics, source.name)
-            jobs += [
-                source.run(forwarder.deliver),
-                forwarder.keep_time(source, table.clock == "wall"),
-            ]
-        log.info("forwarding", topic=topics.trades, partitions=topics.partitions)
-        await run_together(jobs)
+        names = SourceNames(store.folder, config.source, ())
+        sources = {x: open_feed(x, names.client_id(x.name)) for x in config.source}
+        forwarders = {table.name: Forwarder(topics, table.name) for table in config.source}
+        for name, old_name in names.renamed.items():
+            forwarders[name].broadcast(Rename(old_name, name))
+            await forwarders[name].publisher.confirmed()
+        names.save()
+        probes = Probes(config, listen, {x.name: x.health for x in sources.values()})
+        probes.fault = lambda: max(forwarder.fault() for forwarder in forwarders.values())
+        async with probes.serving(), Tasks() as tasks:
+            for table, source in sources.items():
+                forwarder = forwarders[table.name]
+                forwarder.metrics = probes.metrics
+                # No engine runs here, so the watch sees only silence and lost connections.
+                idle = JournalDriver(Settings(config.market))
+                watch = FeedWatch(table, source.health, idle, "back")
+                forwarder.symbols = watch.symbols
+                tasks.spawn(source.run(forwarder.deliver))
+                tasks.spawn(forwarder.keep_time(source, table.clock == "wall"))
+                tasks.spawn(watch.run(forwarder.announce))
+            log.info("forwarding", topic=topics.trades, partitions=topics.partitions)
+            await tasks.failed.wait()
 
 
 def forward_files(topics: Topics, request: Request) -> None:

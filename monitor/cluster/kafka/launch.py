@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import asyncio
 import signal
-from collections.abc import Coroutine, Sequence
+from collections.abc import Coroutine
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import structlog
 from msgspec.structs import replace
 
 from connectors.errors import InputError
@@ -16,13 +17,18 @@ from monitor.config import Config, load_config
 from monitor.config.loading import DEFAULT_CONFIG
 from monitor.logs import configure_logging
 
+log = structlog.get_logger()
+
 
 def settings_for(path: Path | None, state: Path | None) -> Config:
-    """The config named, or ./config.toml, under the flags. Also sets up the logs."""
+    """The config named, or ./config.toml, under the flags. Also sets up the logs and SIGHUP."""
     if path is None and not DEFAULT_CONFIG.exists():
         raise InputError("there is no config.toml here: name one with --config")
     config = load_config(path or DEFAULT_CONFIG)
     configure_logging(config.logging.level, config.logging.style)
+    signal.signal(
+        signal.SIGHUP, lambda *_: log.warning("a cluster reads its config only at a start")
+    )
     return replace(config, state=state or config.state)
 
 
@@ -35,13 +41,3 @@ def run_until_signal(job: Coroutine[Any, Any, None]) -> None:
             await task
 
     asyncio.run(guarded())
-
-
-async def run_together(jobs: Sequence[Coroutine[Any, Any, None]]) -> None:
-    """The first failure ends the others, and is raised as it is."""
-    try:
-        async with asyncio.TaskGroup() as group:
-            for job in jobs:
-                group.create_task(job)
-    except ExceptionGroup as failures:
-        raise failures.exceptions[0] from None

@@ -25,6 +25,7 @@ from quixstreams.sinks import BaseSink
 from connectors.errors import InputError, OperationalError
 from connectors.kafka import KafkaLog, Publisher
 from connectors.throttle import Throttle
+from monitor.cluster.kafka.probes import ConsumerProbes
 from monitor.cluster.kafka.shard import Shard, State
 from monitor.cluster.kafka.topics import FILES_KEY, LIVE_KEY, WATCHED_HEADER, Topics
 from monitor.cluster.messages import NewerFormatError, decode_steps
@@ -144,7 +145,12 @@ class Worker(BaseSink):
 
 
 def run_worker(
-    topics: Topics, config: Config, folder: Path, checkpoint_seconds: float, timeout_seconds: float
+    topics: Topics,
+    config: Config,
+    folder: Path,
+    checkpoint_seconds: float,
+    timeout_seconds: float,
+    listen: str | None = None,
 ) -> None:
     """Until SIGINT or SIGTERM, at which it commits and hands its partitions over."""
     sys.setswitchinterval(_SWITCH_SECONDS)
@@ -152,15 +158,16 @@ def run_worker(
     library_log = logging.getLogger("quixstreams")
     library_log.addHandler(KafkaLog(topics.kafka))
     library_log.propagate = False
-    worker = Worker(topics, config)
+    worker, probes = Worker(topics, config), ConsumerProbes(config, listen, topics, topics.trades)
     try:
-        app = _application(topics, folder, checkpoint_seconds, timeout_seconds)
+        app = _application(topics, folder, checkpoint_seconds, timeout_seconds, probes)
         trades = app.dataframe(app.topic(topics.trades, value_deserializer="bytes"))
         ours = trades.filter(worker.is_ours, metadata=True)
         step: Any = worker.take
         ours.update(step, stateful=True, metadata=True).sink(worker)
         log.info("started", topic=topics.trades, group=topics.group)
-        app.run()
+        with probes.serving_in_thread():
+            app.run()
     except (QuixException, KafkaException) as error:
         raise OperationalError(f"Kafka failed: {topics.kafka.words(error)}") from None
     finally:
@@ -169,7 +176,11 @@ def run_worker(
 
 
 def _application(
-    topics: Topics, folder: Path, checkpoint_seconds: float, timeout_seconds: float
+    topics: Topics,
+    folder: Path,
+    checkpoint_seconds: float,
+    timeout_seconds: float,
+    probes: ConsumerProbes,
 ) -> Application:
     return Application(
         ConnectionConfig.from_librdkafka_dict(dict(topics.kafka.settings)),
@@ -179,6 +190,7 @@ def _application(
         consumer_extra_config={
             "session.timeout.ms": round(1000 * timeout_seconds),
             "heartbeat.interval.ms": round(1000 * timeout_seconds / 6),
+            **probes.client_settings(),
         },
         # Only the changelog uses it, whose records are too large to gain from batches. And Tansu
         # counts a partition's last batch as one record, which Quix takes for a damaged changelog.

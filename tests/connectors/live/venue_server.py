@@ -37,11 +37,11 @@ async def venue(kind, symbols, *scripts, server_options=None, **keys):
     visits, options = [], server_options or {}
 
     async def handle(socket):
-        visits.append(Visit(socket))
+        visits.append(visit := Visit(socket))
         with contextlib.suppress(ConnectionClosed):
-            await scripts[min(len(visits), len(scripts)) - 1](visits[-1])
+            await scripts[min(len(visits), len(scripts)) - 1](visit)
             while True:
-                await visits[-1].expect()
+                await visit.expect()
 
     async with serve(handle, "127.0.0.1", 0, close_timeout=0.1, **options) as server:
         scheme = "wss" if "ssl" in options else "ws"

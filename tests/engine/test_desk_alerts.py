@@ -30,6 +30,12 @@ def pages(results):
     return [e for e in results if getattr(e, "severity", "notice") != "notice"]
 
 
+def ticks_after(tape, moves_bp):
+    """A trade a second, each this far from the tape's last price."""
+    times = tape.time_ns[-1] + SECOND * np.arange(1, len(moves_bp) + 1)
+    return TradeBatch.from_columns(times, "A", tape.price[-1] * np.exp(np.divide(moves_bp, 1e4)))
+
+
 def test_the_third_print_confirms_and_the_alert_reads_like_a_sentence():
     tape, watcher = moved(walk(), -150, 3007), engine()
     assert not only(Jump, watcher.process(tape.take(slice(3009))))
@@ -127,6 +133,30 @@ def test_a_flash_move_that_reverts_stands(shape, every):
     assert standing(results)[0].return_bp < -40
     assert not only(Retraction, results)
     assert len({jump.episode for jump in only(Jump, results)}) == 1
+
+
+@pytest.mark.parametrize(("seconds", "stands"), [(90, False), (120, True)])
+def test_on_a_thin_tape_a_few_prints_stand_once_they_span_two_minutes(seconds, stands):
+    results = run(moved(walk(DAY, every=30), 200, 500, seconds // 30 + 1))
+    assert (only(Jump, results)[0] in standing(results)) == stands
+
+
+@pytest.mark.parametrize(
+    ("way_back", "stands"), [([-160, -120, -80, -40], True), ([-200] * 4, False)]
+)
+def test_a_leap_stands_if_the_price_trades_its_way_back(way_back, stands):
+    shape = [-200] * 4 + way_back
+    results = run(moved(walk(every=0.1), shape, 35_000, len(shape)))
+    assert (only(Jump, results)[0] in standing(results)) == stands
+
+
+def test_a_bounce_just_inside_the_threshold_does_not_delay_an_alert():
+    tape = walk(3001)
+    [leap] = only(Jump, run(tape, ticks_after(tape, [200] * 3)))
+    edge_bp = leap.threshold * leap.return_bp / leap.statistic
+    ticks = ticks_after(tape, [1.1 * edge_bp, 0.9 * edge_bp, 1.1 * edge_bp])
+    [jump] = only(Jump, run(tape, ticks))
+    assert jump.time == leap.time
 
 
 def test_a_stale_print_after_a_real_jump_does_not_take_it_back():

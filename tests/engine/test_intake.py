@@ -109,6 +109,16 @@ def test_every_remembered_id_is_recognised():
     assert (day.trades, day.rejected) == (9000, {"duplicate": 2048})
 
 
+@pytest.mark.parametrize(
+    ("column", "value", "reason"),
+    [("flags", flags.CORRECTED, "corrected"), ("price", 0, "non_positive")],
+)
+def test_a_faulty_row_leaves_its_id_to_the_row_that_replaces_it(column, value, reason):
+    repeated = with_ids(walk(100)).take(np.r_[:51, 50:100])
+    day = day_of(changed(repeated, column, 50, value))
+    assert (day.trades, day.rejected) == (100, {reason: 1})
+
+
 def test_ids_may_start_afresh_each_day():
     days = run(with_ids(walk(60)), with_ids(walk(60, OPEN + 86_400 * SECOND)))
     assert [day.trades for day in only(DaySnapshot, days)] == [60, 60]

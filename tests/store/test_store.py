@@ -111,6 +111,24 @@ def test_retention_keeps_the_newest_days_and_events(store, days):
     assert [event.id for event in store.events(types=["jump"])] == ["j7", "j8", "j9"]
 
 
+def test_each_source_of_a_symbol_keeps_its_own_days(store, days):
+    for source in ("one", "two"):
+        store.add(replace(p, source=source, id=source + p.id) for pair in days for p in pair)
+    store.prune(RetentionConfig(days=2))
+    for source in ("one", "two"):
+        kept = [day.session for _, day in store.days("AAA", source=source)]
+        assert kept == ["2025-03-04", "2025-03-05"]
+
+
+def test_a_new_event_never_takes_a_number_that_an_output_has_passed(store):
+    store.open_outbox({"pager": "x"})
+    # The repeat was sent before the store, which keeps an id once, could turn it down.
+    store.commit([Entry(1, jump(1), 1, 1), Entry(2, jump(1), 1, 1)], {"pager": 2})
+    store.commit([Entry(store.last_sequence() + 1, jump(2), 1, 1)], {})
+    sent = store.open_outbox({"pager": "x"})["pager"]
+    assert [entry.event.id for entry in store.entries(sent, store.last_sequence())] == ["j2"]
+
+
 def test_retention_spares_what_is_about_to_be_sent_and_counts_the_rest(store):
     store.open_outbox({"pager": "x"})
     raised = [1, 1, 1, time.time_ns(), time.time_ns()]

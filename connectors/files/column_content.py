@@ -15,7 +15,7 @@ _USUAL_STEP: Final = 0.03  # intraday prices mostly move by less from row to row
 _MAX_SPREAD: Final = 0.01
 _MIN_SYMBOL_GAP: Final = 0.003  # two series closer than this may be one symbol's bids and asks
 _EPOCH_YEARS_NS: Final = (9.4e17, 2.5e18)  # 2000 to 2049: smaller numbers are more often ids
-_SIDES: Final = frozenset({"b", "s", "buy", "sell", "bid", "ask", "1", "-1"})
+_SIDES: Final = frozenset({"b", "s", "buy", "sell", "bid", "ask", "0", "1", "2", "-1"})
 
 
 def time_kind(column: Column) -> str | None:

@@ -107,7 +107,8 @@ def test_symbols_under_an_unknown_name_are_not_mixed(tmp_path):
     with pytest.raises(InputError, match="several symbols") as error:
         read(path)
     assert prices_of(follow(path, error), "Bayer") == PRICES
-    assert read(write(tmp_path, "a.csv", long_table(["buy", "sell"]))).symbols == ("A",)
+    for sides in (["buy", "sell"], [0, 1]):
+        assert read(write(tmp_path, "a.csv", long_table(sides))).symbols == ("A",)
 
 
 def test_files_with_alike_names_are_not_mixed(tmp_path):

@@ -42,6 +42,7 @@ def test_styles_alone_and_mixed(tmp_path, first):
         ("Time (EET)", "2024.07.01 17:30:00", None),
         ("Time (ET)", "2024-07-01 10:30", "US/Eastern"),
         ("time", "2024-07-01 23:30 JST", None),
+        ("time", "2024-07-01 08-PM", "Asia/Kolkata"),
         ("time", "2024-07-01 10:30 US/Eastern", "America/New_York"),
         ("time", "2024-07-01 10:30 US/Eastern", "Asia/Tokyo"),
         ("date,time", "2024.07.01,0D14:30:00.000000000", "UTC"),

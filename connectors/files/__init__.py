@@ -6,7 +6,8 @@ with read_trades(["day.csv.gz"], ReadOptions(timezone="America/New_York")) as ta
 """
 
 from connectors.files.options import ReadOptions
-from connectors.files.tape import Tape, read_table, read_trades
+from connectors.files.reading import read_table, read_trades
+from connectors.files.tape import Tape
 from connectors.files.time_order import NeedsSorting
 
 __all__ = ["NeedsSorting", "ReadOptions", "Tape", "read_table", "read_trades"]

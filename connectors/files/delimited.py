@@ -123,14 +123,15 @@ class DelimitedTable(TextTable):
         return parse
 
     def parse_lines(self, block: bytearray) -> Chunk:
-        lines = [decode_line(line) for line in block.splitlines()]
+        is_plain = block.isascii() and len(block) <= MAX_LINE_BYTES
+        lines = list(map(bytearray.decode if is_plain else decode_line, block.splitlines()))
         width, rows, numbers, broken = len(self.names), [], [], []
         needed = 1 + max(place for role, place in self.roles.items() if role not in _MAY_BE_CUT)
         if self.layout.one_sided:
             needed = min(needed, 4)
         time = self.roles["time"]
-        for number, line in self._records(lines):
-            cells = self._cells(line)
+        for number, line in self._records(lines) if b'"' in block else enumerate(lines, 1):
+            cells = split_line(line, self.delimiter)
             if (
                 len(cells) == width
                 and cells[time][:1].isdigit()

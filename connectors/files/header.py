@@ -42,7 +42,7 @@ def split_line(line: str, delimiter: str) -> Row:
             return [line]
     else:
         cells = line.split() if delimiter == " " else line.split(delimiter)
-    return [cell.strip() for cell in cells]
+    return list(map(str.strip, cells))
 
 
 def find_delimiter(lines: Sequence[str]) -> str:

@@ -2,35 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import closing
 from dataclasses import replace
-from pathlib import Path
-from typing import Any, Final, Self
+from typing import Final, Self
 
 import numpy as np
-import pyarrow as pa
 
 from connectors.batch import TradeBatch
 from connectors.errors import InputError
 from connectors.files.arrow_arrays import Ints, distinct
 from connectors.files.bars import Bars, BarSample, TradingHours, count_rivals, find_bars
-from connectors.files.column_names import ROLES, listed, plain_name
-from connectors.files.columnar import MemoryTable
+from connectors.files.column_names import listed, plain_name
 from connectors.files.decode import Decoder
 from connectors.files.external_sort import sorted_batches
-from connectors.files.formats import open_table, priced_sheets
 from connectors.files.inputs import InputFile, Inputs, errors_naming
-from connectors.files.layouts import LAYOUT_NAMES
-from connectors.files.options import ReadOptions, one_of
+from connectors.files.options import ReadOptions
 from connectors.files.overlaps import FirstPrices, tell_apart
 from connectors.files.read_plan import ReadPlan, first_rows, make_plan
 from connectors.files.row_counts import RowCounts
 from connectors.files.symbols import SymbolTable
 from connectors.files.tables import Table
 from connectors.files.time_order import NeedsSorting, SortedRun, locally_sorted, merged
-from connectors.files.time_zones import load_zone
 
 BLOCK_BYTES = 8 << 20
 
@@ -245,67 +239,10 @@ class Tape:
         return f"there are no trades in {first.label}, read as the {first.table.layout.name} layout"
 
 
-def read_trades(
-    paths: str | Path | Sequence[str | Path], options: ReadOptions | None = None
-) -> Tape:
-    """Opens `paths`: files, folders, archives, or "-" for standard input.
-
-    `options` gives what the files do not state. Returns a `Tape`, to use in a `with` block.
-    Reads only the first rows, and raises `InputError` if they show that an option is needed.
-    """
-    options = _checked(options)
-    tape = Tape(options, Inputs([paths] if isinstance(paths, str | Path) else paths))
-    try:
-        for file in tape.inputs.parts:
-            _add_file(tape, file)
-        return tape.settle()
-    except BaseException:
-        tape.inputs.close()
-        raise
-
-
-def _add_file(tape: Tape, file: InputFile) -> None:
-    for sheet in priced_sheets(file, tape.options, tape.inputs):
-        with errors_naming(sheet.label):
-            tape.add(sheet.label, open_table(sheet, tape.options, tape.inputs))
-
-
-def read_table(data: Any, options: ReadOptions | None = None) -> Tape:
-    """Returns a `Tape` of `data`: a pandas or Polars frame, an Arrow table or a dict of columns.
-
-    A pandas index counts as a column, and a series as prices. `options` are as for `read_trades`.
-    """
-    options = _checked(options)
-    if hasattr(data, "iloc") and data.ndim == 1:
-        data = data.to_frame("price")
-    try:
-        if hasattr(data, "iloc"):  # Arrow cannot take two levels of names, nor numbers
-            data = data.set_axis([str(name) for name in data.columns], axis=1)
-        table = pa.table(data)
-    except (pa.ArrowException, TypeError, ValueError) as error:
-        raise InputError(f"this is not a table of trades: {error}") from error
-    tape = Tape(options, Inputs([]))
-    tape.add("table", MemoryTable(table, options))
-    return tape.settle()
-
-
 def _starts_afresh(batch: TradeBatch, back: Ints) -> bool:
     """Whether the price leaps where the time steps back, as in a file sorted by symbol."""
     before, after = batch.price[back], batch.price[back + 1]
     return len(back) < len(batch) / 10 and bool((abs(after - before) > 0.1 * before).any())
-
-
-def _checked(options: ReadOptions | None) -> ReadOptions:
-    options = options or ReadOptions()
-    if options.layout is not None:
-        options = replace(options, layout=options.layout.lower().replace("wrds", "taq"))
-        one_of("--layout", options.layout or "", LAYOUT_NAMES)
-    if options.timezone is not None:
-        load_zone(options.timezone)
-    columns = {role.replace("timestamp", "time"): name for role, name in options.columns.items()}
-    for role in columns:
-        one_of("--column", role, ROLES)
-    return replace(options, columns=columns)
 
 
 def _implied_stamp(table: Table) -> str | None:

@@ -2,12 +2,14 @@
 
 import json
 from pathlib import Path
+from unittest.mock import MagicMock
 
 import pandas as pd
 import pytest
 
 from connectors.errors import InputError
 from monitor import scan
+from monitor.cluster.kafka import forward
 from monitor.replay.command import run_replay
 from monitor.replay.request import Request
 from tests.connectors.files.rows import write
@@ -128,3 +130,11 @@ def test_a_run_that_accepts_nothing_says_why_and_writes_nothing(tmp_path, capsys
 )
 def test_doubtful_readings_get_a_warning(replay, tmp_path, text, warning):
     assert warning in replay(write(tmp_path, "a.csv", text))[1]
+
+
+def test_forward_times_bars_by_the_calendar(monkeypatch):
+    forwarder = MagicMock()
+    monkeypatch.setattr(forward, "Forwarder", lambda *_: forwarder)
+    forward.forward_files(MagicMock(), Request(files=[CASES / "shanghai_30m.csv"], calendar="XSHG"))
+    [batch] = forwarder.send.call_args.args
+    assert (len(batch), batch.bar_stamp_lead_ns) == (32, 0)

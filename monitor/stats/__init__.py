@@ -19,7 +19,6 @@ from monitor.stats.ait_sahalia_jacod import (
     pooled_infinite_activity,
 )
 from monitor.stats.ait_sahalia_jacod_li import (
-    NoiseSplit,
     noise_robust_variance,
     preaveraged_jumps,
     preaveraged_no_jumps,
@@ -54,7 +53,7 @@ from monitor.stats.long_span import (
     self_excitation,
     zero_mean_jumps,
 )
-from monitor.stats.noisy_variance import realized_kernel, two_scale_variance
+from monitor.stats.noisy_variance import NoiseSplit, realized_kernel, two_scale_variance
 from monitor.stats.qq import qq_band, qq_test_of_statistics
 from monitor.stats.realized import RealizedMeasures, barndorff_nielsen_shephard, realized_measures
 from monitor.stats.result import TestResult

@@ -6,6 +6,7 @@ deviations of the continuous part. Pooling adds each B over days, so no sum span
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterable, Sequence
 from typing import Final
@@ -96,6 +97,7 @@ def ait_sahalia_jacod_2009(
     return _finite([(returns, u)], p, k, truncated=False)
 
 
+@functools.lru_cache
 def variance_constant(p: float, k: int) -> float:
     """N(p, k) of eq. 38. At p = 4 it is 16k(2k²−k−1)/35; eq. 49 misprints the 35 as 3."""
     # E|X|^p |Y|^p for normals of correlation ρ is m_p² 2F1(−p/2, −p/2; 1/2; ρ²), and ρ² = 1/k.
@@ -115,9 +117,9 @@ def _finite(days: list[_Day], p: float, k: int, *, truncated: bool = True) -> Te
     fine, unit = _kept(days)
     counted = days if truncated else [(r, math.inf) for r, _ in days]
     coarse = np.concatenate([_within(coarsen(r, k), u) for r, u in counted])
-    powers = (fine / unit) ** p
-    total = powers.sum() if truncated else np.sum((_kept(counted)[0] / unit) ** p)
-    ratio = np.sum((coarse / unit) ** p) / total
+    powers = _power(fine / unit, p)
+    total = powers.sum() if truncated else _power(_kept(counted)[0] / unit, p).sum()
+    ratio = _power(coarse / unit, p).sum() / total
     deviation = np.sqrt(variance_constant(p, k) * (powers @ powers)) / powers.sum()
     return _result(ratio, k ** (p / 2 - 1), deviation, days)
 
@@ -143,7 +145,7 @@ def _infinite(days: list[_Day], p: float, q: float, gamma: float) -> TestResult:
 
 def _relative_moments(sizes: Floats, p: float, q: float) -> Floats:
     """B(q)/B(p), then B(2p)/B(p)², B(2q)/B(q)² and B(p+q)/(B(p)B(q))."""
-    low, high = sizes**p, sizes**q
+    low, high = _power(sizes, p), _power(sizes, q)
     ratio = high.sum() / low.sum()
     low, high = low / low.sum(), high / high.sum()
     return np.array([ratio, low @ low, high @ high, low @ high])
@@ -152,6 +154,13 @@ def _relative_moments(sizes: Floats, p: float, q: float) -> Floats:
 def _result(ratio: float, limit: float, deviation: float, days: list[_Day]) -> TestResult:
     z = (ratio - limit) / deviation
     return TestResult(ratio, z, normal_cdf(z), details={"days": len(days)} if len(days) > 1 else {})
+
+
+def _power(x: Floats, p: float) -> Floats:
+    """The usual powers by multiplying, which is ten times faster."""
+    if p in (3, 4):
+        return x * x * (x if p == 3 else x * x)
+    return np.power(x, p)
 
 
 def _within(r: Floats, cutoff: float) -> Floats:

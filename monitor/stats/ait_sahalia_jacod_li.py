@@ -16,12 +16,13 @@ from typing import Final
 import numpy as np
 from numpy.typing import ArrayLike
 
+from monitor.stats.noisy_variance import NoiseSplit, split_noise
 from monitor.stats.result import (
     Floats,
     TestResult,
     Undecidable,
     as_returns,
-    finite,
+    as_vector,
     hypothesis_test,
     normal_cdf,
     normal_moment,
@@ -36,16 +37,6 @@ _G_SQUARED: Final = 1 / 12  # ḡ(2); ḡ′(2) is 1
 _G_SIXTH: Final = 1 / 448  # ḡ(6)
 _NO_JUMPS: Final = "the price has no jumps"
 _JUMPS: Final = "the price has jumps"
-
-
-@dataclass(frozen=True)
-class NoiseSplit:
-    """The price's own variance over the sample, and the noise in each observed log price."""
-
-    variance: float | None = None
-    noise_deviation: float | None = None
-    noise_share: float | None = None  # of the realized variance on this grid
-    reason: str | None = None
 
 
 @dataclass(frozen=True)
@@ -123,23 +114,13 @@ def noise_robust_variance(r: ArrayLike, window: int | None = None) -> NoiseSplit
     """
     try:
         returns, k, unit = _prepared(r, window)
-        weights = _tent(np.arange(k + 1) / k)
-        means, noises = _preaverage(returns, weights)
-        gain = weights @ weights - np.sum(np.diff(weights) ** 2) / 2
+        weights, of_noise = _weights(k, 1)
+        means, noises = _preaverage(returns, weights, of_noise)
+        gain = weights @ weights - of_noise.sum() / 2
         variance = float(means @ means - noises.sum() / 2) / len(means) / float(gain)
         return split_noise(returns, variance, unit)
     except Undecidable as error:
         return NoiseSplit(reason=str(error))
-
-
-def split_noise(returns: Floats, variance: float, unit: float) -> NoiseSplit:
-    """`returns` are in multiples of `unit`, and `variance` is the price's own over one of them."""
-    if variance <= 0:
-        raise Undecidable("all_noise", "no variance is left after removing noise")
-    realized = float(returns @ returns) / len(returns)
-    noise = max(realized - variance, 0.0)
-    total = finite(variance * len(returns) * unit * unit)
-    return NoiseSplit(total, unit * math.sqrt(noise / 2), noise / realized)
 
 
 @functools.cache
@@ -161,14 +142,18 @@ def _prepared(r: ArrayLike, window: int | None) -> tuple[Floats, int, float]:
 
 
 def _averaged(r: ArrayLike, window: int | None, step: float | None, truncation: float) -> _Averaged:
+    return _average(as_vector(r).tobytes(), window, step, truncation)
+
+
+@functools.lru_cache(maxsize=1)  # the two tests run one after the other on the same returns
+def _average(r: bytes, window: int | None, step: float | None, truncation: float) -> _Averaged:
     require(step is None or 0 < step < math.inf, "step must be above 0")
     require(truncation > 0, "truncation must be above 0")
-    returns, k, _ = _prepared(r, window)
+    returns, k, _ = _prepared(np.frombuffer(r), window)
     step = 1 / (252 * len(returns)) if step is None else step
-    x = np.arange(k + 1) / k
-    means, noises = _preaverage(returns, _tent(x))
+    means, noises = _preaverage(returns, *_weights(k, 1))
     second = means @ means - noises.sum() / 2
-    wide, narrow = _fourth(means, noises), _fourth(*_preaverage(returns, _tent(2 * x)))
+    wide, narrow = _fourth(means, noises), _fourth(*_preaverage(returns, *_weights(k, 2)))
     if min(second, wide, narrow) <= 0:
         raise Undecidable("all_noise", "no variation is left after removing noise")
     cutoff = truncation * math.sqrt(second / (len(returns) * step)) * step**0.49
@@ -180,10 +165,15 @@ def _tent(x: Floats) -> Floats:
     return np.maximum(np.minimum(x, 1 - x), 0)
 
 
-def _preaverage(r: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    means: Floats = np.correlate(r, weights[1:])
-    noises: Floats = np.correlate(r * r, np.diff(weights) ** 2)
-    return means, noises
+@functools.lru_cache
+def _weights(k: int, speed: int) -> tuple[Floats, Floats]:
+    """Of g(speed × x) on the returns, and of its squared steps on their squares."""
+    weights = _tent(speed * np.arange(k + 1) / k)
+    return weights[1:], np.diff(weights) ** 2
+
+
+def _preaverage(r: Floats, weights: Floats, of_noise: Floats) -> tuple[Floats, Floats]:
+    return np.correlate(r, weights), np.correlate(r * r, of_noise)
 
 
 def _fourth(means: Floats, noises: Floats) -> float:

@@ -61,7 +61,7 @@ def characteristic_slopes(
     require(0 < frequencies[0] < frequencies[1] < frequencies[2], "frequencies must rise from 0")
     returns = as_returns(r, 50)
     u = np.array(frequencies)
-    cosines = np.cos(np.outer(u, returns / median_deviation(returns)))
+    cosines = np.cos(u[:, None] * (returns / median_deviation(returns)))
     means = cosines.mean(axis=1)
     if not np.all((means > 0) & (means < 1)):
         raise Undecidable("degenerate", "the returns take too few different values")

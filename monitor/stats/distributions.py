@@ -48,7 +48,8 @@ def rank_tails(n: int, ranks: NDArray[np.intp], values: Floats) -> Floats:
     first = np.where(upward, ranks, n + 1 - ranks)
     log_p, log_q = np.log(values), np.log1p(-values)
     log_p, log_q = np.where(upward, log_p, log_q), np.where(upward, log_q, log_p)
-    log_choose = [math.lgamma(n + 1) - math.lgamma(j + 1) - math.lgamma(n - j + 1) for j in first]
+    whole = math.lgamma(n + 1)
+    log_choose = [whole - math.lgamma(j + 1) - math.lgamma(n - j + 1) for j in first.tolist()]
     leading = np.exp(log_choose + first * log_p + (n - first) * log_q)
     counts = first[:, None] + np.arange(3 * math.isqrt(n) + 10.0)
     ratios = np.maximum(n - counts, 0) / (counts + 1) * np.exp(log_p - log_q)[:, None]

@@ -8,12 +8,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor.stats.ait_sahalia_jacod_li import NoiseSplit, split_noise
-from monitor.stats.result import Floats, Undecidable, as_returns, require, whole
+from monitor.stats.result import Floats, Undecidable, as_returns, finite, require, whole
+
+
+@dataclass(frozen=True)
+class NoiseSplit:
+    """The price's own variance over the sample, and the noise in each observed log price."""
+
+    variance: float | None = None
+    noise_deviation: float | None = None
+    noise_share: float | None = None  # of the realized variance on this grid
+    reason: str | None = None
 
 
 def two_scale_variance(r: ArrayLike, slow: int | None = None, fast: int = 1) -> NoiseSplit:
@@ -55,6 +65,16 @@ def realized_kernel(
 def parzen(x: Floats) -> Floats:
     """For x from 0 to 1."""
     return np.where(x <= 0.5, 1 - 6 * x**2 + 6 * x**3, 2 * (1 - x) ** 3)
+
+
+def split_noise(returns: Floats, variance: float, unit: float) -> NoiseSplit:
+    """`returns` are in multiples of `unit`, and `variance` is the price's own over one of them."""
+    if variance <= 0:
+        raise Undecidable("all_noise", "no variance is left after removing noise")
+    realized = float(returns @ returns) / len(returns)
+    noise = max(realized - variance, 0.0)
+    total = finite(variance * len(returns) * unit * unit)
+    return NoiseSplit(total, unit * math.sqrt(noise / 2), noise / realized)
 
 
 def _split(r: ArrayLike, at_least: int, estimate: Callable[[Floats], float]) -> NoiseSplit:

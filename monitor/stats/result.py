@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Final, Literal, ParamSpec
 
 import numpy as np
@@ -63,10 +63,9 @@ def hypothesis_test(
         def guarded(*args: _P.args, **kwargs: _P.kwargs) -> TestResult:
             try:
                 with np.errstate(all="ignore"):
-                    result = _plain(test(*args, **kwargs))
+                    return _plain(test(*args, **kwargs), null, alternative)
             except Undecidable as error:
-                result = TestResult(reason=str(error))
-            return replace(result, null=null, alternative=alternative)
+                return TestResult(null=null, alternative=alternative, reason=str(error))
 
         return guarded
 
@@ -79,14 +78,13 @@ def finite(value: float | None) -> float:
     return float(value)
 
 
-def _plain(result: TestResult) -> TestResult:
+def _plain(result: TestResult, null: str, alternative: str) -> TestResult:
     details = {
         name: value if isinstance(value, int) else finite(value)
         for name, value in result.details.items()
     }
-    return TestResult(
-        finite(result.statistic), finite(result.z), finite(result.p_value), details=details
-    )
+    numbers = finite(result.statistic), finite(result.z), finite(result.p_value)
+    return TestResult(*numbers, null, alternative, None, details)
 
 
 def as_vector(values: ArrayLike) -> Floats:
@@ -108,7 +106,7 @@ def as_returns(values: ArrayLike, at_least: int, *, may_be_constant: bool = Fals
     r = as_vector(values)
     if not len(r):
         raise Undecidable("empty", "there are no returns")
-    low, high = r.min(), r.max()
+    low, high = float(r[r.argmin()]), float(r[r.argmax()])  # far quicker than min() on few values
     if not (math.isfinite(low) and math.isfinite(high)):
         count = np.count_nonzero(~np.isfinite(r))
         raise Undecidable("non_finite", f"{count} of {len(r)} returns are missing or infinite")
@@ -139,6 +137,7 @@ def normal_cdf(z: float) -> float:
     return 0.5 * math.erfc(-z / math.sqrt(2))
 
 
+@functools.lru_cache
 def normal_moment(p: float) -> float:
     """E|U|^p for a standard normal U."""
     return math.pow(2, p / 2) * math.gamma((p + 1) / 2) / math.sqrt(math.pi)

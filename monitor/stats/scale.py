@@ -16,8 +16,9 @@ _CLIP_DEVIATIONS: Final = 4.0
 
 def median_deviation(r: Floats) -> float:
     """median|r| / 0.6745: the standard deviation, if the returns are normal."""
-    middle = [(len(r) - 1) // 2, len(r) // 2]
-    low, high = np.partition(np.abs(r), middle)[middle]
+    sizes = np.abs(r)
+    sizes.sort()  # quicker than partitioning at two places
+    low, high = sizes[(len(r) - 1) // 2], sizes[len(r) // 2]
     if not high:
         raise Undecidable("degenerate", "most returns are zero; sample less often")
     return float(low / 2 + high / 2) / NORMAL_MEDIAN

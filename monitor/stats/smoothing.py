@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from typing import Final
 
@@ -73,27 +72,33 @@ def _plug_in(x: Floats, y: Floats) -> float:
 
 
 def _blocked_quartics(x: Floats, y: Floats) -> tuple[np.float64, np.float64]:
-    """The noise variance and the mean of m″m⁗, with the number of blocks by Mallows' Cp."""
-    n, fits = len(x), []
-    for blocks in range(1, max(min(n // 20, 5), 1) + 1):
-        edges = np.arange(blocks + 1) * n // blocks
-        parts = [_quartic(x[a:b], y[a:b]) for a, b in itertools.pairwise(edges)]
-        fits.append((blocks, *np.sum(parts, axis=0)))
-    finest = fits[-1][1] / (n - 5 * len(fits))
-    blocks, residual, product = min(fits, key=lambda fit: fit[1] / finest + 10 * fit[0])
-    return np.float64(residual / (n - 5 * blocks)), np.float64(product / n)
+    """The noise variance and the mean of m″m⁗, with the number of blocks by Mallows' Cp.
 
-
-def _quartic(x: Floats, y: Floats) -> tuple[float, float]:
-    """One block's residual sum of squares, and its sum of m″m⁗."""
-    half = (x[-1] - x[0]) / 2 or 1.0
-    t = (x - x[0]) / half - 1
-    squares = t * t
-    design = np.array([np.ones_like(t), t, squares, squares * t, squares * squares])
-    gram, moments = design @ design.T, design @ y
-    c = np.linalg.solve(gram + 1e-9 * np.eye(5), moments)
-    second = 2 * c[2] * gram[0, 0] + 6 * c[3] * gram[0, 1] + 12 * c[4] * gram[0, 2]
-    return y @ y - c @ moments, second * 24 * c[4] / half**6
+    The data is laid out once for each number of blocks, so that all are fitted together.
+    """
+    n = len(x)
+    tried = np.arange(1, max(min(n // 20, 5), 1) + 1)
+    starts = np.array([(k - 1) * n + block * n // k for k in tried.tolist() for block in range(k)])
+    sizes = np.diff(starts, append=len(tried) * n)
+    x, y = np.tile(x, len(tried)), np.tile(y, len(tried))
+    half = (x[starts + sizes - 1] - x[starts]) / 2
+    half[half == 0] = 1.0
+    t = (x - np.repeat(x[starts], sizes)) / np.repeat(half, sizes) - 1
+    powers = np.ones((9, len(t)))
+    for power in range(1, 9):
+        np.multiply(powers[power - 1], t, out=powers[power])
+    sums = np.add.reduceat(powers, starts, axis=1).T
+    moments = np.add.reduceat(powers[:5] * y, starts, axis=1).T
+    gram = sums[:, np.add.outer(range(5), range(5))] + 1e-9 * np.eye(5)
+    c = np.linalg.solve(gram, moments[..., None])[..., 0]
+    second = (c[:, 2:] * sums[:, :3]) @ (2, 6, 12)
+    by_block = (
+        np.add.reduceat(y * y, starts) - (c * moments).sum(1),
+        second * 24 * c[:, 4] / half**6,
+    )
+    residuals, products = np.add.reduceat(by_block, np.cumsum(tried) - tried, axis=1)
+    best = np.argmin(residuals / residuals[-1] * (n - 5 * tried[-1]) + 10 * tried)
+    return np.float64(residuals[best] / (n - 5 * tried[best])), np.float64(products[best] / n)
 
 
 def _local_polynomial(

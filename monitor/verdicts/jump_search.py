@@ -44,7 +44,7 @@ def strong_alerts(day: DaySnapshot) -> list[int]:
 
     Textbook alerts never count: that rule fires on ticks and on the busy open.
     """
-    if day.mode != "desk":
+    if day.mode != "desk" or not day.jumps:
         return []
     strong = (np.abs(day.statistic) > _STRONG * day.threshold) & (day.threshold > 0)
     minutes = set(np.flatnonzero(strong).tolist())
@@ -75,8 +75,9 @@ def find_big_jumps(grid: Grid, alerts_ns: list[int]) -> BigJumps:
     test = TestResult(float(sizes.max()), -NormalDist().inv_cdf(min(p_value, 1 - 1e-12)), p_value)
     least = math.sqrt(degrees * math.expm1(threshold**2 / (degrees - 0.5))) + tick
     smallest_bp = 1e4 * least * float(np.partition(deviations, n // 2)[n // 2])
-    alerted = np.isin(np.arange(n), np.searchsorted(series.end_ns[steps], alerts_ns))
-    found = (scores > threshold) | (alerted & (sizes > _STANDS_OUT))
+    alerted = np.zeros(n + 1, np.bool_)
+    alerted[series.end_ns[steps].searchsorted(alerts_ns)] = True
+    found = (scores > threshold) | (alerted[:-1] & (sizes > _STANDS_OUT))
     return BigJumps(series, test, steps[found], np.copysign(sizes, returns)[found], smallest_bp)
 
 
@@ -105,9 +106,9 @@ def _variances_for_wait(grid: Grid, steps: NDArray[np.intp]) -> tuple[Floats, Fl
     It is the bounce's, which waiting does not change, plus the price's own, which grows with the
     wait. Where trades are sparse, the grid knows the wait only to within a step.
     """
-    waits = np.diff(steps, prepend=-1).astype(np.float64)
     if not grid.untraded_share:
-        return waits, waits
+        return np.ones(len(steps)), np.ones(len(steps))
+    waits = np.diff(steps, prepend=-1).astype(np.float64)
     moves = grid.series.returns[steps]
     moves = np.clip(moves / np.abs(moves).mean(), -4, 4)
     bounce_share = min(max(-2 * (moves[1:] @ moves[:-1]) / (moves @ moves), 0), _MOST_BOUNCE_SHARE)

@@ -6,6 +6,7 @@ that they will divide. The expected time-of-day pattern counts only as far as th
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import Final
 
@@ -24,8 +25,7 @@ _FLOOR: Final = 0.05  # of the day's mean size; a frozen stretch must not make a
 def neighbour_means(values: Floats, reach: int) -> Floats:
     """The mean of up to `reach` values on each side of each one, without itself."""
     before, after = _sides(values, reach)
-    counts = _counts_before(len(values), reach)
-    means: Floats = (before + after) / (counts + counts[::-1])
+    means: Floats = (before + after) / _counts(len(values), reach)[1]
     return means
 
 
@@ -37,7 +37,7 @@ def smooth_volatility(returns: Floats, pattern: Floats) -> tuple[Floats, float]:
     """
     sizes, shape = _clipped_sizes(returns, pattern)
     reaches = [reach for reach in _REACHES if 2 * reach < len(sizes)] + [len(sizes)]
-    floor = _FLOOR * sizes.mean()
+    floor = _FLOOR * _mean(sizes)
     fits = {reach: np.maximum(neighbour_means(sizes, reach), floor) for reach in reaches}
     reach = min(fits, key=lambda reach: _misfit(sizes, fits[reach]))
     # At the best window, the drift that it smooths over adds about as much error as sampling does.
@@ -53,11 +53,11 @@ def cautious_volatility(returns: Floats, pattern: Floats) -> tuple[Floats, float
     sizes, shape = _clipped_sizes(returns, pattern)
     reach = min(_NEAR, len(sizes) // 3)
     before, after = _sides(sizes, reach)
-    counts = _counts_before(len(sizes), reach)
-    both = (before + after) / (counts + counts[::-1])
+    counts, neighbours = _counts(len(sizes), reach)
+    both = (before + after) / neighbours
     # Near an end of the day, the returns that a side lacks count as the mean of both sides.
     before, after = before + (reach - counts) * both, after + (reach - counts[::-1]) * both
-    higher = np.maximum(np.maximum(before, after) / reach, _FLOOR * sizes.mean())
+    higher = np.maximum(np.maximum(before, after) / reach, _FLOOR * _mean(sizes))
     return higher * shape / _MEAN_SIZE, 2 * reach * _EFFICIENCY
 
 
@@ -65,31 +65,44 @@ def _clipped_sizes(returns: Floats, pattern: Floats) -> tuple[Floats, Floats]:
     """|r| over the part of the pattern that the day followed, clipped; and that part."""
     sizes = np.abs(returns)
     moves = sizes[sizes > 0]
-    capped = np.minimum(sizes, 12 * np.partition(moves, len(moves) // 2)[len(moves) // 2])
-    typical = pattern / math.exp(np.log(pattern).mean())
-    shape = min((np.ones_like(typical), np.sqrt(typical), typical), key=lambda s: capped @ (1 / s))
+    moves.partition(len(moves) // 2)
+    capped = np.minimum(sizes, 12 * moves[len(moves) // 2])
+    typical = pattern / math.exp(_mean(np.log(pattern)))
+    shape = min((np.ones(len(sizes)), np.sqrt(typical), typical), key=lambda s: capped @ (1 / s))
     sizes, clipped = sizes / shape, capped / shape
     for _ in range(2):
-        usual = np.maximum(neighbour_means(clipped, _NEAR), _FLOOR * clipped.mean())
+        usual = np.maximum(neighbour_means(clipped, _NEAR), _FLOOR * _mean(clipped))
         clipped = np.minimum(sizes, _CLIP_IN_MEAN_SIZES * usual)
     return clipped, shape
 
 
 def _misfit(sizes: Floats, fit: Floats) -> float:
-    return float(np.log(fit).sum() + (sizes / fit).sum())
+    return _mean(np.log(fit) + sizes / fit)
+
+
+def _totals(values: Floats, reach: int) -> Floats:
+    """Running sums from 0, with `reach` more at each end, so that no window leaves them."""
+    n = len(values)
+    totals = np.zeros(n + 2 * reach + 1)
+    np.add.accumulate(values, out=totals[reach + 1 : reach + 1 + n])
+    totals[reach + 1 + n :] = totals[reach + n]
+    return totals
 
 
 def _sides(values: Floats, reach: int) -> tuple[Floats, Floats]:
     """Sums of up to `reach` values before and after each one."""
-    n = len(values)
-    totals = np.zeros(n + 2 * reach + 1)
-    np.cumsum(values, out=totals[reach + 1 : reach + 1 + n])
-    totals[reach + 1 + n :] = totals[reach + n]
-    before = totals[reach : reach + n] - totals[:n]
-    after = totals[2 * reach + 1 :] - totals[reach + 1 : reach + 1 + n]
-    return before, after
+    totals = _totals(values, reach)
+    sums = totals[reach:] - totals[:-reach]
+    return sums[: len(values)], sums[reach + 1 :]
 
 
-def _counts_before(n: int, reach: int) -> Floats:
-    counts: Floats = np.minimum(np.arange(float(n)), reach)
-    return counts
+@functools.lru_cache(maxsize=16)  # one day asks for the same few again and again
+def _counts(n: int, reach: int) -> tuple[Floats, Floats]:
+    """How many values lie within `reach` before each one, and on both sides."""
+    before = np.minimum(np.arange(float(n)), reach)
+    return before, before + before[::-1]
+
+
+def _mean(values: Floats) -> float:
+    """A third of the time of `mean()`, on a day of bars."""
+    return float(np.add.reduce(values)) / len(values)

@@ -52,7 +52,7 @@ def _decide(grid: Grid, finite: TestResult, infinite: TestResult) -> tuple[str, 
     moves = f"{counted(tail.moves_4_to_8, 'move')} of 4 to 8 times the usual {step} size"
     if tail.excess >= _MANY:
         vetoed = infinite.rejects(_VETO_LEVEL) and not finite.rejects(_VETO_LEVEL)
-        if vetoed or (grid.shows_bursts and not tail.is_heavy):
+        if vetoed or ((grid.shows_bursts or grid.series.step_trades) and not tail.is_heavy):
             return UNDECIDED, (
                 f"The tests disagree: {moves} suggest a stream of jumps, but too few larger "
                 "ones go with them. Bursts of volatility look like this."

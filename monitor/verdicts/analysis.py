@@ -19,6 +19,7 @@ from monitor.verdicts.grids import (
 from monitor.verdicts.jump_search import BigJumps, find_big_jumps, find_small_jumps, strong_alerts
 from monitor.verdicts.jumps import judge_jumps, jumps_without_grid
 from monitor.verdicts.series import Series, day_series
+from monitor.verdicts.tail import FEW
 from monitor.verdicts.trade_time import allow_for_bursts, either_clock, trade_grid
 from monitor.verdicts.verdict import Verdict, why_no_grid
 
@@ -56,7 +57,8 @@ def analyse(day: DaySnapshot) -> Analysis:
         trade_brownian = judge_brownian(trades, trade_activity.answer)
         stream = activity.answer == "infinite" and shape is not None and shape.tail.is_heavy
         hides_jumps = stream and trade_activity.answer != "infinite"
-        if shape and big and len(big.steps) and shape.shows_bursts and not stream:
+        blurred = shape and shape.shows_bursts and shape.tail.excess > FEW and not stream
+        if blurred and big and len(big.steps):
             jumps = allow_for_bursts(jumps, big, day)
         activity = either_clock(activity, trade_activity, hides_jumps=hides_jumps)
         brownian = either_clock(brownian, trade_brownian, hides_jumps=hides_jumps)

@@ -7,6 +7,7 @@ rate. Kong, Liu and Jing's test is reported, rescaled, but has too little power 
 
 from __future__ import annotations
 
+import math
 from typing import Final
 
 from monitor.stats import TestResult, gaussian_part, kong_liu_jing
@@ -21,8 +22,9 @@ _LEVEL: Final = 0.025
 # Dividing out volatility lowers z by about a half, so 7% of pure Cauchy days pass at this one.
 LOW_INDEX: Final = 1.17
 _LOW_INDEX_LEVEL: Final = 0.15
-# Under such jumps, and after bursts, which lower z further, "absent" needs z to lean its way.
-_CLEARLY_ABSENT_Z: Final = -1.0
+# Such jumps are one reason to doubt "absent". Bursts, which lower z even in trade time, are
+# another. With one reason z must lean its way, and with both no z will do.
+_HIGHEST_Z_FOR_ABSENT: Final = (math.inf, -1.0, -math.inf)
 # Not finding a Brownian part, or a stream of jumps, means little in a shorter sample.
 _LONG_SAMPLE: Final = 1000
 # Trends and bursts take the index of real currencies down to here; only jumps take it lower.
@@ -61,7 +63,8 @@ def _decide(grid: Grid, gaussian: TestResult, activity: str) -> tuple[str, str]:
             return UNDECIDED, f"The tests disagree: {moves} add up like jumps, but few jumps show."
         return "present", f"The {moves} add up like those of a price that moves continuously."
     one_law = gaussian.z is not None and grid.slopes.z is not None and not grid.shows_bursts
-    may_hide = (low_index or grid.series.step_trades) and (gaussian.z or 0) > _CLEARLY_ABSENT_Z
+    doubts = low_index + bool(grid.series.step_trades)
+    may_hide = (gaussian.z or 0) > _HIGHEST_Z_FOR_ABSENT[doubts]
     if activity == "infinite" and index.rejects() and one_law and long_sample and not may_hide:
         unseen = min(_UNSEEN_IN_ERRORS * gaussian.details["standard_error"], MOST_UNSEEN)
         return "absent", (

@@ -28,9 +28,10 @@ from monitor.verdicts.volatility import cautious_volatility
 _BURSTY_SPREAD: Final = 1.4
 _FEWEST_AFTER_COARSENING: Final = 600
 # A clock's jump, in deviations: for the trades that it took, and on the clock. Without jumps,
-# bursty paths pass the first pair on one day in three, and the second on one in thirty.
+# bursty paths pass the first pair on one day in three, and the second on one in fifty.
 _DOUBTFUL: Final = (5.0, 10.5)
-_CERTAIN: Final = (6.5, 16.0)
+_CERTAIN: Final = (7.0, 17.0)
+_FASTEST_BURST: Final = 20.0  # times the day's pace; faster trades are one order sweeping the book
 _ON_THE_CLOCK: Final = " On the clock, bursts of trading blur this."
 _SPREAD_OVER_TRADES: Final = " The jumps brought bursts of trades, so trade time hides them."
 
@@ -61,8 +62,8 @@ def either_clock(clock: Verdict, trades: Verdict, *, hides_jumps: bool) -> Verdi
     tests = clock.tests | trades.tests
     if hides_jumps:
         return Verdict(clock.answer, clock.reason + _SPREAD_OVER_TRADES, tests)
-    # Bursts can mask a Brownian part on the clock, so only trade time may call it absent.
-    if trades.answer == UNDECIDED and clock.answer not in (UNDECIDED, "absent"):
+    # On the clock, bursts can pass for "infinite" or "absent", but not for their opposites.
+    if trades.answer == UNDECIDED and clock.answer in ("finite", "present"):
         return replace(clock, tests=tests)
     if trades.answer in (UNDECIDED, clock.answer):
         return Verdict(trades.answer, trades.reason, tests, "both")
@@ -90,7 +91,9 @@ def allow_for_bursts(jumps: Verdict, big: BigJumps, day: DaySnapshot) -> Verdict
 def _deviations_for_trades(big: BigJumps, day: DaySnapshot) -> Floats:
     """Each big jump over the root of its number of trades, against the moves around it."""
     series, steps = big.series, np.flatnonzero(big.series.traded)
-    counts = day.trade_stride * np.arange(len(day.trade_seconds))
+    waits = np.diff(day.trade_seconds)
+    counts = np.cumsum(np.r_[0, np.clip(_FASTEST_BURST * waits / waits.mean(), 0, 1)])
+    counts *= day.trade_stride
     ends = (series.end_ns[steps] - day.open_ns) / SECOND_NS
     until = np.interp(ends, day.trade_seconds, counts)
     before = np.interp(ends - series.step_seconds, day.trade_seconds, counts)

@@ -40,6 +40,10 @@ def move_size(return_bp: float) -> str:
     return f"{percent:,.{1 if percent < 9.95 or 99 <= percent < 100 else 0}f}%"
 
 
+def signed_size(return_bp: float) -> str:
+    return f"{'-' if return_bp < 0 else '+'}{move_size(return_bp)}"
+
+
 def duration(seconds: float, *, exact: bool = False) -> str:
     """A measured length is rounded. A setting, such as a grid's step, is `exact`."""
     if exact:

@@ -116,6 +116,7 @@ def replay(
     listen: Annotated[
         str | None, _results("HOST:PORT", "With --speed: serve the desk page and /metrics.")
     ] = None,
+    tests: Annotated[bool, _results(None, "Print each close's table of tests.", "--tests")] = False,
     workers: Annotated[int | None, _spread("N", "Spread the symbols over N processes.")] = None,
     cluster: Annotated[str | None, _spread("ADDRESS", "Or over this Dask scheduler's.")] = None,
     resume: Annotated[

@@ -20,6 +20,7 @@ from monitor.history.return_tests import activity_tests, full_days, return_tests
 from monitor.history.sentences import conclusions
 from monitor.stats.result import require
 from monitor.times import MINUTE_NS, SECOND_NS
+from monitor.verdicts.standing import judge_days
 
 
 def long_span(days: Iterable[DaySnapshot], sessions: Iterable[Session] = ()) -> LongSpanReport:
@@ -60,4 +61,5 @@ def long_span_of_digests(digests: Iterable[Digest]) -> LongSpanReport:
         hawkes_reason=hawkes_reason,
         intensities=intensities,
         sentences=tuple(conclusions(intensities, tests, hawkes, window_minutes, left_out)),
+        standing=judge_days(b"".join(day.packed for day in every)),
     )

@@ -18,6 +18,7 @@ from monitor.outputs.export import EVENT_COLUMNS, Row, day_rows, event_row, writ
 from monitor.store import Store
 from monitor.store.paging import Undelivered
 from monitor.text import write_lines
+from monitor.verdicts import Standing
 
 JSON_VERSION: Final = 1
 OVERVIEW_ROWS: Final = 20
@@ -34,6 +35,7 @@ _UNDELIVERED_COLUMNS: Final = ("output", "given_up", "error", *EVENT_COLUMNS)
 _TEST_COLUMNS: Final = (
     *("symbol", "source", "leader", "first", "last", "test"),
     *LongSpanTest.__struct_fields__,
+    "verdict",
 )
 _DAY_COLUMNS: Final = ("session", "source", "symbol")
 
@@ -144,7 +146,23 @@ def _test_rows(store: Store, selection: Selection) -> Iterator[Row]:
                 "statistic": value,
                 "reason": report.hawkes_reason,
             }
+        yield from _standing_rows(span, report.standing)
     for pair in pairs:
         for suffix, test in (("", pair.returns), ("_squared", pair.squares)):
             names = {"symbol": pair.follower, "leader": pair.leader}
             yield names | {"test": f"cross_excitation{suffix}"} | msgspec.structs.asdict(test)
+
+
+def _standing_rows(span: Row, standing: Standing | None) -> Iterator[Row]:
+    if standing is None:
+        return
+    span = span | {"first": standing.first}
+    for name, verdict in standing.verdicts.items():
+        yield span | {
+            "test": f"standing_{name}",
+            "verdict": verdict,
+            "reason": standing.reasons[name],
+        }
+    low, high = standing.activity_interval or (None, None)
+    for end, value in (("", standing.activity_index), ("_low", low), ("_high", high)):
+        yield span | {"test": f"standing_activity_index{end}", "statistic": value}

@@ -7,6 +7,7 @@ from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from typing import Final
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,8 +17,9 @@ from monitor.history.results import DayIntensity
 from monitor.stats.result import Floats
 from monitor.times import MINUTE_NS
 from monitor.verdicts import close_day
-from monitor.verdicts.grids import MOST_ZEROS_FOR_SHAPE, candidate_grids, shape_grid
-from monitor.verdicts.series import Series, day_series
+from monitor.verdicts.grids import candidate_grids, pooling_grid, shape_grid
+from monitor.verdicts.packed_days import pack_day, pooled_measures
+from monitor.verdicts.series import day_series
 
 GRID_NS: Final = 5 * MINUTE_NS  # the paper's, coarse enough for bid-ask bounce to vanish
 
@@ -39,6 +41,7 @@ class Digest:
     bar_ns: int  # 0 for trades
     alerts_ns: tuple[int, ...]  # since the open
     watched_ns: tuple[int, int] | None  # since the open: when an alert could have been raised
+    packed: bytes = b""  # for the standing verdicts
 
     @property
     def ends_ns(self) -> NDArray[np.int64]:
@@ -53,7 +56,10 @@ def digest(day: DaySnapshot, session: Session | None = None) -> Digest:
     slot = (series.end_ns - day.open_ns - 1) // step_ns
     slots = np.flatnonzero(np.bincount(slot) == stride)  # a step that touches a hole is left out
     per_day = max(day.regular_ns / step_ns, 1.0)
-    measures = (session or close_day(day)).measures
+    session, grids = session or close_day(day), candidate_grids(series)
+    grid, measures = shape_grid(grids) or pooling_grid(grids, day.bars), session.measures
+    if "activity_index" not in measures:  # an earlier version closed it
+        session = msgspec.structs.replace(session, measures=measures | pooled_measures(grid))
     big = measures.get("big_jumps")
     intensity = DayIntensity(
         session=day.session,
@@ -75,10 +81,11 @@ def digest(day: DaySnapshot, session: Session | None = None) -> Digest:
         per_day=per_day,
         slots=slots,
         returns=np.bincount(slot, series.returns)[slots].astype(np.float64).round(14),
-        standardised=_standardised(series, day.bars),
+        standardised=None if grid is None else grid.standardised.astype(np.float32),
         bar_ns=day.step_ns if day.bars else 0,
         alerts_ns=alerts_ns,
         watched_ns=_watched_ns(day, alerts_ns),
+        packed=pack_day(session),
     )
 
 
@@ -108,15 +115,6 @@ def _commonest(days: list[Digest], kind: Callable[[Digest], Hashable]) -> list[D
     counts = Counter(map(kind, reversed(days)))
     usual = max(counts, key=counts.__getitem__, default=None)
     return [day for day in days if kind(day) == usual]
-
-
-def _standardised(series: Series, bars: bool) -> NDArray[np.float32] | None:
-    grids = candidate_grids(series)
-    grid = shape_grid(grids)
-    # A day of bars is too short to test alone, but many such days pool.
-    if grid is None and bars and grids and grids[0].zero_share <= max(MOST_ZEROS_FOR_SHAPE):
-        grid = grids[0]
-    return None if grid is None else grid.standardised.astype(np.float32)
 
 
 def _watched_ns(day: DaySnapshot, alerts_ns: tuple[int, ...]) -> tuple[int, int] | None:

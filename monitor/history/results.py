@@ -9,6 +9,7 @@ from typing import Final
 import msgspec
 
 from monitor.stats import Result
+from monitor.verdicts import Standing
 
 FEWEST_DAYS: Final = 20
 
@@ -73,6 +74,7 @@ class LongSpanReport(msgspec.Struct, frozen=True, kw_only=True):
     hawkes_reason: str | None = None  # why there is no fit
     intensities: tuple[DayIntensity, ...]
     sentences: tuple[str, ...]  # the conclusions, for a reader who skips the numbers
+    standing: Standing | None = None  # the verdicts of the last 20 of these days
 
 
 class CrossExcitation(msgspec.Struct, frozen=True, kw_only=True):

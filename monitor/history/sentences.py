@@ -10,9 +10,6 @@ from monitor.history.results import DayIntensity, Excitation, LongSpanTest
 from monitor.text import counted
 
 LEVEL: Final = 0.01
-# Each activity ratio tends to 2 under its null, and to 1 under the other.
-_NEAR_ONE: Final = 1.25
-_NEAR_TWO: Final = 1.75
 
 
 def conclusions(
@@ -33,7 +30,6 @@ def conclusions(
     yield from _waiting(tests)
     yield from _intensity(tests)
     yield from _clustering(tests, hawkes, window_minutes)
-    yield from _activity(tests)
 
 
 def shows_bursts(tests: dict[str, LongSpanTest]) -> bool:
@@ -99,16 +95,3 @@ def _clustering(
             )
     if _rejects(tests["self_excitation_squared"]):
         yield "Large moves follow large moves, which changing volatility causes without any jumps."
-
-
-def _activity(tests: dict[str, LongSpanTest]) -> Iterator[str]:
-    """With so many returns a trace of bid-ask bounce rejects, so both ratios must agree too."""
-    finite, infinite = tests["finite_activity"], tests["infinite_activity"]
-    if finite.statistic is None or infinite.statistic is None:
-        return
-    if _rejects(finite) and finite.statistic < _NEAR_ONE and infinite.statistic > _NEAR_TWO:
-        yield "Pooled over the days, jumps come in all sizes: infinite activity."
-    elif _rejects(infinite) and infinite.statistic < _NEAR_ONE and finite.statistic > _NEAR_TWO:
-        yield "Pooled over the days, jumps, if any, stand alone: finite activity."
-    else:
-        yield "Pooled over the days, the activity tests do not settle how many jumps there are."

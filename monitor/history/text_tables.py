@@ -10,7 +10,7 @@ from monitor.events import Episode, Event, Feed, MarketMove, Move, Session, even
 from monitor.history.queries import StoredAlert
 from monitor.history.results import CrossExcitation, LongSpanReport, LongSpanTest
 from monitor.history.sentences import shows_bursts
-from monitor.outputs.alert_text import label_of, signed_size
+from monitor.outputs.alert_text import label_of
 from monitor.outputs.session_text import (
     QUESTIONS,
     count_heading,
@@ -18,9 +18,11 @@ from monitor.outputs.session_text import (
     number,
     p_value,
     row_noun,
+    standing_heading,
+    verdicts,
 )
 from monitor.store.paging import Undelivered
-from monitor.text import counted, duration, plain
+from monitor.text import counted, duration, plain, signed_size
 from monitor.times import SECOND_NS, parse_time
 
 
@@ -61,6 +63,10 @@ def report_lines(report: LongSpanReport) -> Iterator[str]:
         f"{duration(report.grid_seconds, exact=True)} grid"
     )
     yield from (f"  {sentence}" for sentence in report.sentences)
+    if report.standing:
+        yield from ("", f"  {standing_heading(report.standing)}")
+        for question, answer, _, reason in verdicts(report.standing):
+            yield f"    {question:<15}{answer:<11}{reason}"
     rows = [
         (test.title, _ratio(test), *_numbers(test), _remark(test)) for test in report.tests.values()
     ]

@@ -9,7 +9,6 @@ from typing import Final
 from msgspec.structs import replace
 
 from monitor.events import SEVERITIES, Alert, Event, Feed, Move, Severity
-from monitor.text import move_size
 
 PAGE_TYPES: Final = ("jump", "move", "market", "feed")
 _LABELS: Final = {"retraction": "retracted", "session": "close", "episode": "over"}
@@ -24,10 +23,6 @@ def label_of(event: Event) -> str:
 
 def is_page(event: Event) -> bool:
     return label_of(event) in ("warning", "critical")
-
-
-def signed_size(return_bp: float) -> str:
-    return f"{'-' if return_bp < 0 else '+'}{move_size(return_bp)}"
 
 
 def own_severity(alert: Alert) -> Severity:

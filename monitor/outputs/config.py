@@ -43,6 +43,7 @@ _KINDS_OF_KEY: Final = {
     **dict.fromkeys(("cert_file", "key_file", "client_id"), ("mqtt",)),
     "ca_file": ("mqtt", "webhook", "slack"),
     "desk_url": _PAGERS,
+    "tests": ("console",),
     "token_env": ("webhook",),
 }
 
@@ -59,6 +60,8 @@ class OutputConfig(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fie
     min_move_bp: float = 0.0
     quiet_hours: str | None = None  # such as "22:00-07:00", in `timezone`
     timezone: str = "UTC"
+
+    tests: bool | None = None  # print each close's table of tests
 
     path: str | None = None
     rotate_megabytes: float | None = None  # past this size the file replaces `<path>.1`

@@ -6,6 +6,7 @@ thousands of symbols close at once. Every piece of an event's text passes throug
 
 from __future__ import annotations
 
+import math
 import os
 import shutil
 import sys
@@ -39,9 +40,14 @@ _SHORT: Final = {"present": "yes", "absent": "no", "undecided": "?"}
 
 class ConsolePrinter:
     def __init__(
-        self, stream: TextIO | None = None, *, color: bool | None = None, width: int | None = None
+        self,
+        stream: TextIO | None = None,
+        *,
+        color: bool | None = None,
+        width: int | None = None,
+        tests: bool = False,
     ) -> None:
-        self._stream = stream
+        self._stream, self._shows_tests = stream, tests
         terminal = self._out.isatty()
         self._color = (terminal and _wants_color()) if color is None else color
         self._width = width or (
@@ -139,10 +145,11 @@ class ConsolePrinter:
         jumps, activity, brownian = (
             _SHORT.get(verdict.answer, verdict.answer) for verdict in session_text.verdicts(session)
         )
-        volatility = session_text.day_volatility(session.measures.get("realized_variance"))
+        span = _percent(session.measures.get("range_bp"), ".2%")
+        move = _percent(session.measures.get("largest_move_bp"), "+.2%")
         return plain(
             f"close {session.session} {session.symbol:<{self._symbol_width}} "
-            f"vol {volatility or '?':>6}  "
+            f"range {span:>6} move {move:>7}  "
             f"jumps {jumps:<3} activity {activity:<8} Brownian {brownian}"
             f"{' (partial)' if session.partial else ''}{self._origin(session)}"
         )
@@ -151,6 +158,8 @@ class ConsolePrinter:
         partial = " (partial day)" if session.partial else ""
         title = f"{session.symbol}  close of {session.session}{partial}{self._origin(session)} "
         yield self._paint(f"== {plain(title)}".ljust(self._width, "="), "bold")
+        yield from (f"  {line}" for line in self._wrap(session.summary, 2))
+        yield ""
         for question, answer, meaning, reason in session_text.verdicts(session):
             first, *rest = self._wrap(reason or meaning, 28) or [""]
             style = "undecided" if answer == "undecided" else "bold"
@@ -159,8 +168,8 @@ class ConsolePrinter:
         yield ""
         yield from self._measures(session_text.measures(session))
         yield from (f"  {line}" for line in self._wrap(session_text.trade_counts(session), 2))
-        yield ""
-        yield from self._tests(session_text.outcomes(session))
+        if self._shows_tests:
+            yield from ("", *self._tests(session_text.outcomes(session)))
 
     def _measures(self, rows: list[tuple[str, str]]) -> Iterator[str]:
         cells = [f"{name:<24}{text:>13}" for name, text in rows]
@@ -170,7 +179,7 @@ class ConsolePrinter:
 
     def _tests(self, outcomes: list[session_text.Outcome]) -> Iterator[str]:
         wide = self._width >= 80
-        row = "  {:<42}{:>10}{:>9}{:>8}{:>9}" if wide else "  {0:<41}{3:>8}{4:>9}"
+        row = "  {:<40}{:>10}{:>9}{:>7}{:>12}" if wide else "  {0:<39}{3:>7}{4:>12}"
         if ran := [outcome for outcome in outcomes if not outcome.reason]:
             yield self._paint(
                 row.format("Hypothesis, rejected by a small p", "statistic", "z", "p", "grid"),
@@ -186,6 +195,10 @@ class ConsolePrinter:
 
     def _paint(self, text: str, style: str) -> str:
         return f"\x1b[{_STYLES[style]}m{text}\x1b[0m" if self._color else text
+
+
+def _percent(bp: float | None, spec: str) -> str:
+    return "?" if bp is None else format(math.expm1(min(bp / 1e4, 100)), spec)
 
 
 def _quiet_kind(event: Gap | Warmup) -> str:

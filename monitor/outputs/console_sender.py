@@ -22,7 +22,7 @@ class ConsoleSender(Sender):
 
     def __init__(self, config: OutputConfig) -> None:
         super().__init__(config)
-        self._printer = ConsolePrinter()
+        self._printer = ConsolePrinter(tests=bool(config.tests))
         self._writer = WriteThread("console")
         self._folding: asyncio.Task[None] | None = None
 

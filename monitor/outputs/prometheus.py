@@ -56,6 +56,7 @@ class Metrics:
         self.registry = CollectorRegistry()
         self._engine = engine
         self._symbols = SymbolMetrics()
+        self.standings = self._symbols.standings
         self._prune_above = 0
         self._mutes: Callable[[], list[Mute]] = list
         self._feeds = FeedCollector(engine, feeds)

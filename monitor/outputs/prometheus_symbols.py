@@ -16,8 +16,10 @@ from typing import Final, NamedTuple
 from monitor.engine.status import SymbolStatus
 from monitor.events import SEVERITIES, Alert, Retraction, Session
 from monitor.outputs.engine_view import SymbolKey
+from monitor.outputs.standings import Standings
 from monitor.store.paging import Mute
 from monitor.times import DAY_NS, SECOND_NS, parse_time
+from monitor.verdicts import Standing
 
 SILENCE_LIMIT_NS: Final = 7 * DAY_NS  # longer than a weekend with holidays on both sides
 _ALERTS_KEPT: Final = 4  # of each type and severity, so that a retraction uncovers the one before
@@ -44,6 +46,8 @@ FAMILIES: Final = {
     "jumpmon_close_verdict": "1 present or infinite, 0 absent or finite, -1 undecided.",
     "jumpmon_close_statistic": "Each test's statistic at the last close.",
     "jumpmon_close_p_value": "Each test's p-value at the last close.",
+    "jumpmon_standing_verdict": "Over the last 20 sessions, with the values of a close's verdict.",
+    "jumpmon_standing_activity_index": "Over those sessions, with the ends of its 95% interval.",
 }
 
 Lines = tuple[str, str]  # a family's name, and some of its sample lines
@@ -70,6 +74,7 @@ class SymbolMetrics:
     def __init__(self) -> None:
         self._records: dict[SymbolKey, _SymbolSeries] = {}
         self._counts: dict[str, Counter[tuple[str, str]]] = {}
+        self.standings = Standings()
 
     def __len__(self) -> int:
         return len(self._records)
@@ -92,12 +97,14 @@ class SymbolMetrics:
                 standing[:] = [raised for raised in standing if raised.id != retraction.jump]
 
     def close(self, session: Session) -> None:
+        self.standings.add(session)
         record = self._record(session)
         if session.time >= record.closed:
             record.closed, record.close_lines = session.time, tuple(close_lines(session))
 
     def keep_only(self, watched: Iterable[SymbolKey]) -> None:
         keys = set(watched)
+        self.standings.keep_only(keys)
         for key in self._records.keys() - keys:
             del self._records[key]
         for symbol in self._counts.keys() - {symbol for _, symbol in keys}:
@@ -121,6 +128,8 @@ class SymbolMetrics:
                 if record := self._records.get((status.source, status.symbol)):
                     record.alert_lines = record.alert_lines or tuple(_alert_lines(record, labels))
                     lines += record.alert_lines + record.close_lines
+                if standing := self.standings.get(status.source, status.symbol):
+                    lines += _standing_lines(standing, labels)
             yield lines
 
     def _record(self, event: Alert | Retraction | Session) -> _SymbolSeries:
@@ -144,8 +153,7 @@ def close_lines(session: Session) -> Iterator[Lines]:
     labels = _labels(session.source, session.symbol)
     name = "jumpmon_close_timestamp_seconds"
     yield name, f"{name}{{{labels}}} {parse_time(session.time) / SECOND_NS}\n"
-    verdicts = {key: _VERDICT_VALUES.get(word, -1) for key, word in session.verdicts.items()}
-    yield _several("jumpmon_close_verdict", labels, "question", verdicts)
+    yield _verdict_lines("jumpmon_close_verdict", labels, session.verdicts)
     for figure in ("statistic", "p_value"):
         values = {
             _escape(test): result[figure]
@@ -153,6 +161,19 @@ def close_lines(session: Session) -> Iterator[Lines]:
             if isinstance(result.get(figure), int | float)
         }
         yield _several(f"jumpmon_close_{figure}", labels, "test", values)
+
+
+def _standing_lines(standing: Standing, labels: str) -> Iterator[Lines]:
+    yield _verdict_lines("jumpmon_standing_verdict", labels, standing.verdicts)
+    if standing.activity_index and standing.activity_interval:
+        low, high = standing.activity_interval
+        values = {"low": low, "estimate": standing.activity_index, "high": high}
+        yield _several("jumpmon_standing_activity_index", labels, "bound", values)
+
+
+def _verdict_lines(name: str, labels: str, verdicts: Mapping[str, str]) -> Lines:
+    values = {question: _VERDICT_VALUES.get(word, -1) for question, word in verdicts.items()}
+    return _several(name, labels, "question", values)
 
 
 def _status_lines(status: SymbolStatus, labels: str) -> list[Lines]:

@@ -5,10 +5,13 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable
-from typing import Any, Final, NamedTuple
+from typing import TYPE_CHECKING, Any, Final, NamedTuple
 
 from monitor.events import Session
 from monitor.text import counted, duration
+
+if TYPE_CHECKING:
+    from monitor.verdicts import Standing
 
 QUESTIONS: Final = {"jumps": "Jumps", "activity": "Jump activity", "brownian": "Brownian part"}
 _MEANINGS: Final = {
@@ -17,7 +20,7 @@ _MEANINGS: Final = {
     ("activity", "finite"): "A few separate jumps.",
     ("activity", "infinite"): "A swarm of small jumps.",
     ("brownian", "present"): "Ordinary diffusion underlies the moves.",
-    ("brownian", "absent"): "The price moved by jumps alone.",
+    ("brownian", "absent"): "No continuous part shows.",
 }
 # Each test under the hypothesis that a small p-value rejects.
 _TEST_TITLES: Final = {
@@ -54,7 +57,7 @@ class Outcome(NamedTuple):
     reason: str
 
 
-def verdicts(session: Session) -> list[Verdict]:
+def verdicts(session: Session | Standing) -> list[Verdict]:
     answers = {key: session.verdicts.get(key, "undecided") for key in QUESTIONS}
     return [
         Verdict(
@@ -67,19 +70,32 @@ def verdicts(session: Session) -> list[Verdict]:
     ]
 
 
+def standing_heading(standing: Standing) -> str:
+    heading = f"Standing verdicts, over the last {counted(standing.sessions, 'session')}."
+    if standing.activity_interval is None:
+        return heading
+    low, high = standing.activity_interval
+    return (
+        f"{heading} Activity index {standing.activity_index:.2f} (95%: {low:.2f} to {high:.2f}), "
+        "where a continuous price has 2."
+    )
+
+
 def outcomes(session: Session) -> list[Outcome]:
     names = [name for name in {**_TEST_TITLES, **session.tests} if name in session.tests]
     return [_outcome(name, session.tests[name]) for name in names]
 
 
 def _outcome(name: str, test: dict[str, Any]) -> Outcome:
-    grid = test.get("grid_seconds")
+    seconds, trades = test.get("grid_seconds"), test.get("grid_trades")
+    grid = f"{trades} trades" if trades else duration(seconds, exact=True) if seconds else ""
+    name = name.removeprefix("trade_time_")  # the grid tells them apart
     return Outcome(
         _TEST_TITLES.get(name, name.replace("_", " ").capitalize()),
         number(test.get("statistic")),
         number(test.get("z")),
         p_value(test.get("p_value")),
-        duration(grid, exact=True) if grid else "",
+        grid,
         "" if test.get("statistic") is not None else sentence(test.get("reason") or "no result"),
     )
 

@@ -20,7 +20,8 @@ class PageServer:
     def __init__(self, listen: str, engine: Engine) -> None:
         self._feed = FeedHealth(subscribed=True, connects=1)
         feeds = {"replay": self._feed}
-        self._metrics, self._desk = Metrics(engine, feeds), Desk(engine, feeds)
+        self._metrics = Metrics(engine, feeds)
+        self._desk = Desk(engine, feeds, standings=self._metrics.standings)
         self.server = BlockingServer(WebServer(listen, self._metrics, self._desk))
 
     def split(self, batch: TradeBatch) -> Iterator[TradeBatch]:

@@ -61,6 +61,7 @@ class Request:
     send: bool = False
     speed: float | None = None
     listen: str | None = None
+    tests: bool = False
 
     def check(self) -> None:
         if self.speed is not None and not 0.001 <= self.speed <= 1e12:

@@ -26,7 +26,8 @@ class Sinks:
 
     def __init__(self, request: Request, stack: ExitStack) -> None:
         self._request, self._stack = request, stack
-        self._console = None if request.events == STANDARD_STREAM else ConsolePrinter()
+        printed = request.events != STANDARD_STREAM
+        self._console = ConsolePrinter(tests=request.tests) if printed else None
         self._as_table = str(request.events).lower().endswith(_TABLES)
 
     def announce(self, events: Iterable[Event]) -> None:

@@ -8,13 +8,13 @@ from typing import Final
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from monitor.outputs import session_text
-from monitor.outputs.alert_text import own_severity, signed_size
+from monitor.outputs.alert_text import own_severity
 from monitor.report.drawing import styled
 from monitor.report.sections import symbol_sections
 from monitor.report.summary import Summary
 from monitor.simulate.model import MARK
 from monitor.store import Store
-from monitor.text import counted, plain
+from monitor.text import counted, plain, signed_size
 
 LISTED_SYMBOLS: Final = 500
 LISTED_DAYS: Final = 20

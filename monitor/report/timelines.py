@@ -14,10 +14,11 @@ from numpy.typing import ArrayLike, NDArray
 from monitor.engine.snapshot import DaySnapshot
 from monitor.events import Alert, Jump, Move
 from monitor.history import DayIntensity
-from monitor.outputs.alert_text import legs, own_severity, signed_size
+from monitor.outputs.alert_text import legs, own_severity
 from monitor.report import drawing
 from monitor.report.drawing import BLUE, GREY, INK, PURPLE, QUIET, SEVERITY_COLOURS, Chart
 from monitor.report.summary import DayTally
+from monitor.text import signed_size
 from monitor.times import DAY_NS, MINUTE_NS, parse_time
 from monitor.verdicts.figures import LocatedJump
 

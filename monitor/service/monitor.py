@@ -151,6 +151,7 @@ class Monitor:
         self._started = True
         await self._switch(senders, switch_sources, heartbeat_url)
         self._closing = spawn(self._closes.run())
+        spawn(self.metrics.standings.recall(reader, self._sources.health))
         spawn(self.maintenance.keep_syncing())
         spawn(self.maintenance.keep_checkpointing())
         self._inputs = [
@@ -163,7 +164,14 @@ class Monitor:
         feeds, simulated = self._sources.health, self._sources.simulated
         view = LiveView(self._driver.engine, feeds)
         self.metrics = Metrics(view, feeds)
-        desk = Desk(view, feeds, simulated=simulated, last_day=reader.last_day, store=reader)
+        desk = Desk(
+            view,
+            feeds,
+            simulated=simulated,
+            last_day=reader.last_day,
+            store=reader,
+            standings=self.metrics.standings,
+        )
         self.metrics.watch_mutes(reader.paging.active_mutes)
         past = _recall(reader, feeds)
         self.metrics.recall(past)

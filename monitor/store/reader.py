@@ -111,6 +111,12 @@ class Reader:
         )
         return [session for _, session in self._events(query)]
 
+    def recent_sessions(self, source: str, symbol: str, count: int) -> list[Session]:
+        """The last `count` `session` events of this source and symbol, newest first."""
+        where = "days.symbol = ? AND days.source = ?"
+        query = f"SELECT {_EVENT} FROM {_CLOSED_DAYS} WHERE {where} ORDER BY days.date DESC LIMIT ?"
+        return [session for _, session in self._events(query, symbol, source, count)]
+
     def last_day(self, source: str, symbol: str) -> DaySnapshot | None:
         """The latest stored day of this source and symbol, if any."""
         query = "SELECT number, max(date) FROM days WHERE symbol = ? AND source = ?"

@@ -14,6 +14,7 @@ from monitor.stats.result import Floats
 from monitor.times import SECOND_NS, format_time
 from monitor.verdicts.analysis import Analysis, analyse
 from monitor.verdicts.day_range import day_range
+from monitor.verdicts.packed_days import pooled_measures
 from monitor.verdicts.series import log_returns
 from monitor.verdicts.verdict import UNDECIDED, Tests, on_grid
 
@@ -30,7 +31,7 @@ def close_day(day: DaySnapshot) -> Session:
         what_happened
         | _noise(analysis)
         | _intensities(analysis)
-        | _for_standing(analysis)
+        | pooled_measures(analysis.pooled)
         | day.measures
     )
     tests = _tests(analysis)
@@ -110,14 +111,6 @@ def _intensities(analysis: Analysis) -> dict[str, float]:
         counts["small_jumps"] = len(analysis.small.small)
         counts["small_jump_intensity"] = analysis.small.expected_small
     return counts
-
-
-def _for_standing(analysis: Analysis) -> dict[str, float]:
-    """What `standing_verdicts` adds up."""
-    grid = analysis.pooled
-    if grid is None or grid.index.statistic is None:
-        return {}
-    return grid.tail._asdict() | {"activity_index": grid.index.statistic}
 
 
 def _grid_quality(analysis: Analysis) -> dict[str, float]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from monitor.engine.snapshot import DaySnapshot
 from monitor.stats.result import Floats
+from monitor.text import signed_size
 from monitor.times import MINUTE_NS, SECOND_NS
 
 _MOVE_MINUTES: Final = 30
@@ -38,11 +39,11 @@ def day_range(day: DaySnapshot) -> tuple[dict[str, float], str]:
     }
     if low == high:
         return measures, f"Stayed at {last:,.8g}."
-    began, ended = (_clock(day, point) for point in (start, end))
+    move = signed_size(measures["largest_move_bp"])
     return measures, (
         f"Closed at {last:,.8g}, {last / first - 1:+.2%} from the open, in a range of {low:,.8g} "
-        f"to {high:,.8g}. The largest move within {_MOVE_MINUTES} minutes was "
-        f"{measures['largest_move_bp']:+,.1f} bp, from {began:%H:%M:%S} to {ended:%H:%M:%S %Z}."
+        f"to {high:,.8g}. The largest move within {_MOVE_MINUTES} minutes was {move}, "
+        f"from {_clock(day, start):%H:%M:%S %Z} to {_clock(day, end):%H:%M:%S %Z}."
     )
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from monitor.engine.snapshot import DaySnapshot
 from monitor.stats import LevyJumps, TestResult, preaveraged_jumps, preaveraged_no_jumps
-from monitor.text import counted
+from monitor.text import counted, signed_size
 from monitor.times import SECOND_NS
 from monitor.verdicts.grids import Grid
 from monitor.verdicts.jump_search import BigJumps, strong_alerts
@@ -69,7 +69,7 @@ def _objection(day: DaySnapshot, small: LevyJumps, averaged: TestResult) -> str 
 
 def move_words(series: Series, step: int, timezone: str) -> str:
     clock = datetime.fromtimestamp(int(series.end_ns[step]) // SECOND_NS, ZoneInfo(timezone))
-    return f"{1e4 * series.returns[step]:+,.1f} bp by {clock:%H:%M:%S %Z}"
+    return f"{signed_size(1e4 * series.returns[step])} by {clock:%H:%M:%S %Z}"
 
 
 def _describe(big: BigJumps, timezone: str) -> str:

@@ -9,19 +9,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import Any, Final
+from typing import Final
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
 from monitor.events import Session
 from monitor.text import counted
 from monitor.verdicts.brownian import LOW_INDEX, LOWEST_CONTINUOUS_INDEX, MOST_UNSEEN
+from monitor.verdicts.packed_days import Days, pack_day, unpack_days
 from monitor.verdicts.tail import Tail
 from monitor.verdicts.verdict import UNDECIDED
 
-SESSIONS: Final = 20
 _FEWEST_SESSIONS: Final = 5
 _FEWEST_RETURNS: Final = 1000
 _JUMP_DAYS: Final = 3  # at a few percent a day, chance seldom gives this many
@@ -29,14 +28,6 @@ _STREAM_SHARES: Final = (0.25, 0.65)  # 2^−β, for β from 2 to 0.6
 _STREAM_MOVES: Final = 20
 _CLEAR_Z: Final = 2.33
 _CLEAR_SUM_Z: Final = 3.0
-_SIGNS: Final = {"present": 1, "absent": -1}
-_DAY: Final = np.dtype(
-    [
-        *(("date", "M8[D]"), ("trades", "i8"), ("jumps", "i1"), ("brownian", "i1")),
-        *(("tail", "i4", 4), ("index", "f4"), ("gaussian_z", "f4"), ("beta", "f4")),
-    ]
-)
-_Days = NDArray[Any]  # of `_DAY`, by date
 
 
 class Standing(msgspec.Struct, frozen=True, kw_only=True):
@@ -51,44 +42,17 @@ class Standing(msgspec.Struct, frozen=True, kw_only=True):
     activity_interval: tuple[float, float] | None = None  # 95%, from the spread between days
 
 
-class RecentSessions:
-    """What the standing verdicts need of one symbol's latest sessions, in about a kilobyte."""
-
-    def __init__(self) -> None:
-        self._days = np.empty(0, _DAY)
-
-    def add(self, session: Session) -> None:
-        """Of two sessions with one date, the one with more trades counts."""
-        tests, measures = session.tests, session.measures
-        fit = tests.get("trade_time_gaussian_part") or tests.get("gaussian_part", {})
-        row = (
-            np.datetime64(session.session),
-            session.trades,
-            *(_SIGNS.get(session.verdicts.get(name, ""), 0) for name in ("jumps", "brownian")),
-            [measures.get(name, 0) for name in Tail._fields],
-            *(
-                measures.get("activity_index", np.nan),
-                fit.get("z", np.nan),
-                fit.get("beta", np.nan),
-            ),
-        )
-        days = np.append(self._days, np.array([row], _DAY))
-        days = days[np.lexsort((days["trades"], days["date"]))]
-        self._days = days[np.append(days["date"][1:] != days["date"][:-1], True)][-SESSIONS:].copy()
-
-    def standing(self) -> Standing:
-        return _judge(self._days)
-
-
 def standing_verdicts(sessions: Iterable[Session]) -> Standing:
-    """The verdicts of the latest 20 of one symbol's `sessions`, in any order, taken together."""
-    recent = RecentSessions()
-    for session in sessions:
-        recent.add(session)
-    return recent.standing()
+    """The verdicts of the latest 20 of one symbol's `sessions`, in any order, taken together.
+
+    Of two sessions with one date, the one with more trades counts.
+    """
+    return judge_days(b"".join(map(pack_day, sessions)))
 
 
-def _judge(days: _Days) -> Standing:
+def judge_days(packed: bytes) -> Standing:
+    """The same from `pack_day`s, joined."""
+    days = unpack_days(packed)
     pooled = days[np.isfinite(days["index"])]
     tail = Tail(*pooled["tail"].sum(axis=0).tolist())
     jumps, index, interval = _jumps(days, tail), None, None
@@ -117,19 +81,20 @@ def _judge(days: _Days) -> Standing:
     )
 
 
-def _jumps(days: _Days, tail: Tail) -> tuple[str, str]:
+def _jumps(days: Days, tail: Tail) -> tuple[str, str]:
     present, absent = (np.count_nonzero(days["jumps"] == sign) for sign in (1, -1))
     seen = f"Jumps showed on {present} of {counted(len(days), 'session')}"
     if present and tail.excess >= _STREAM_MOVES and tail.moves_over_8 < _JUMP_DAYS:
         return UNDECIDED, f"{seen}, but hardly any was larger than bursts of trading make."
     if present >= _JUMP_DAYS or (present and tail.moves_over_16):
-        return "present", f"{seen}."
+        caution = " Some may be bursts of trading." if tail.is_light else ""
+        return "present", f"{seen}.{caution}"
     if not present and absent >= max(_FEWEST_SESSIONS, len(days) / 2):
         return "absent", f"{seen}."
     return UNDECIDED, f"{seen}, which is too little to go by."
 
 
-def _activity_index(days: _Days) -> tuple[float, tuple[float, float]]:
+def _activity_index(days: Days) -> tuple[float, tuple[float, float]]:
     # The index has no upper bound under noise, so the ratio q that it comes from is averaged.
     ratios = 2 ** (1 / days["index"].astype(np.float64))
     weights = days["tail"][:, 0] / days["tail"][:, 0].sum()
@@ -157,8 +122,8 @@ def _activity(tail: Tail) -> tuple[str, str]:
             f"{counts}: they thin out faster than a stream of jumps would. A stream with under "
             f"{tail.moves_over_8 + 1:,} beyond 8, or one cut off at that size, could hide."
         )
-    if _z(doublings[0], most) > _CLEAR_Z:
-        return "finite", f"{counts}: the large ones stand alone, with too few small ones below."
+    if any(_z(pair, most) > _CLEAR_Z for pair in doublings):
+        return "finite", f"{counts}: the large ones stand alone, with too few just below them."
     if tail.excess >= _STREAM_MOVES and all(least <= a / max(b, 1) <= most for a, b in doublings):
         return "infinite", f"{counts}: jumps came in all sizes, the smaller the more often."
     return UNDECIDED, f"{counts} could be lone jumps among bursts, or a stream of small ones."
@@ -170,7 +135,7 @@ def _z(pair: tuple[int, float], share: float) -> float:
     return (count - share * among) / math.sqrt(max(among, 1) * share * (1 - share))
 
 
-def _brownian(days: _Days, activity: str, index: tuple[float, float]) -> tuple[str, str]:
+def _brownian(days: Days, activity: str, index: tuple[float, float]) -> tuple[str, str]:
     if activity == "finite" and index[1] >= LOWEST_CONTINUOUS_INDEX:
         return "present", "Between the jumps, moves add up like those of a continuous price."
     present = np.count_nonzero(days["brownian"] > 0)

@@ -45,6 +45,7 @@ class Close(msgspec.Struct, gc=False):
     trades: int
     verdicts: dict[str, str]
     reasons: dict[str, str]
+    summary: str
 
 
 @dataclass(slots=True)
@@ -89,7 +90,7 @@ class SymbolHistory:
             self.marks = [mark for mark in self.marks if mark.time > self.close.time]
             self.moves = [move for move in self.moves if move.detected > self.close.time]
         self.close = Close(
-            day.session, day.time, day.partial, day.trades, day.verdicts, day.reasons
+            day.session, day.time, day.partial, day.trades, day.verdicts, day.reasons, day.summary
         )
 
 

@@ -19,6 +19,7 @@ from monitor.engine.status import SymbolStatus
 from monitor.events import Event
 from monitor.outputs.engine_view import EngineView, SymbolKey, in_turns
 from monitor.outputs.event_filter import was_muted
+from monitor.outputs.standings import Standings
 from monitor.store import Store
 from monitor.store.paging import Mute, PagingState
 from monitor.times import HOUR_NS, parse_time
@@ -38,7 +39,7 @@ _NO_HISTORY: Final = SymbolHistory()
 class Desk:
     """`simulated` names the sources whose prices are made up. `last_day` finds a symbol's last
     stored session, which is charted while the present one has no prices. Past alerts, mutes and
-    acknowledgements need `store`, open for reading."""
+    acknowledgements need `store`, open for reading. `standings` are the metrics'."""
 
     def __init__(
         self,
@@ -48,10 +49,11 @@ class Desk:
         simulated: Collection[str] = (),
         last_day: Callable[[str, str], DaySnapshot | None] = lambda *_: None,
         store: Store | None = None,
+        standings: Standings | None = None,
     ) -> None:
         self.feeds = feeds
         self._engine, self._simulated, self._last_day = engine, simulated, last_day
-        self._store = store
+        self._store, self._standings = store, standings or Standings()
         self._log = AlertLog()
         self._calendars: set[str] = set()
         self._stored_charts: dict[tuple[str, str, str], dict[str, Any]] = {}
@@ -133,6 +135,7 @@ class Desk:
         if status is None or (source, symbol) not in self._engine.symbols():
             return await self._stored_chart(source, symbol, at)
         row = self._row(status) | {"watched": True, "at": at}
+        row["standing"] = self._standings.get(source, symbol)
         session, (times_ns, prices) = status.session, self._engine.prices(source, symbol)
         earlier = bool(at) and (len(prices) < 2 or parse_time(at) < int(times_ns[0]))
         if earlier and (past := await self._stored_chart(source, symbol, at)):

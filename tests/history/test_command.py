@@ -171,3 +171,14 @@ def test_three_years_of_spy_bars_give_a_long_span_report(jumpmon, tmp_path):
     assert 0 <= report["hawkes"]["branching_ratio"] < 1
     alerts = {day["session"]: day["alerts"] for day in report["intensities"]}
     assert min(alerts["2018-12-19"], alerts["2020-03-03"]) >= 1
+
+
+def test_standing_verdicts_are_in_every_format(jumpmon, state):
+    asked = ("history", "tests", "--state", state, "--symbol", "ABC")
+    (report,) = json.loads(jumpmon(*asked, "--format", "json"))["long_span"]
+    assert report["standing"]["sessions"] == 20
+    assert report["standing"]["reasons"]["jumps"] in jumpmon(*asked)
+    rows = {
+        row["test"]: row for row in csv.DictReader(io.StringIO(jumpmon(*asked, "--format", "csv")))
+    }
+    assert rows["standing_jumps"]["verdict"] == report["standing"]["verdicts"]["jumps"]

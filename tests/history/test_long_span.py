@@ -9,6 +9,7 @@ from monitor.history import cross_excitations, digest, long_span
 from monitor.history.text_tables import report_lines
 from monitor.simulate import clean_days
 from monitor.validate.models import hawkes_times
+from monitor.verdicts import close_day
 from tests.history.days import make_day, market_returns
 
 
@@ -133,13 +134,21 @@ def test_no_days_and_mixed_symbols():
         report_of([make_day(0, noise(78)), make_day(1, noise(78), symbol="XYZ")])
 
 
-@pytest.mark.parametrize(("kind", "words"), [("jumps", ": finite"), ("cauchy", ": infinite")])
-def test_pooled_activity_of_days_from_the_engine(kind, words):
+@pytest.mark.parametrize(
+    ("kind", "activity", "rejected"),
+    [("jumps", "finite", "infinite_activity"), ("cauchy", "infinite", "finite_activity")],
+)
+def test_pooled_activity_of_days_from_the_engine(kind, activity, rejected):
     engine = Engine([Market(calendar="XNYS")])
-    results = [x for stretch in clean_days(kind, days=4) for x in engine.process(stretch.batch)]
-    report = long_span(x for x in results + engine.finish() if isinstance(x, DaySnapshot))
-    assert says(report, f"{words} activity")
-    assert report.full_days == 4
+    results = [x for stretch in clean_days(kind, days=5) for x in engine.process(stretch.batch)]
+    days = [x for x in results + engine.finish() if isinstance(x, DaySnapshot)]
+    report = long_span(days)
+    assert report.standing.verdicts["activity"] == activity
+    assert report.tests[rejected].p_value < 0.01
+    assert report.full_days == 5
+    # Earlier versions' sessions lack the counts that are added up.
+    older = [msgspec.structs.replace(close_day(day), measures={}) for day in days]
+    assert long_span(days, older).standing == report.standing
     assert all(day.big >= 3 and day.small is not None for day in report.intensities)
 
 

@@ -34,7 +34,13 @@ SESSION = Session(
     trades=25155,
     rejected={"late": 3, "duplicate": 0},
     quality={"bad_prints": 1},
-    measures={"realized_variance": 1.21e-4, "jump_share": 0.25},
+    measures={
+        "realized_variance": 1.21e-4,
+        "jump_share": 0.25,
+        "range_bp": 200,
+        "largest_move_bp": -90,
+    },
+    summary="Closed at 249.07.",
     tests={
         "finite_activity": {"statistic": 1.96, "z": -0.4, "p_value": 0.34, "grid_seconds": 20},
         "big_jump_test": {"statistic": 91.0, "z": 30.0, "p_value": 1e-200, "grid_seconds": 120},
@@ -78,11 +84,12 @@ def test_colour_marks_pages_and_changes_no_text():
 
 @pytest.mark.parametrize("width", [60, 80, 100])
 def test_a_close_is_a_table_that_fits(width):
-    text = printed([replace(SESSION, partial=True)], width=width)
+    text = printed([replace(SESSION, partial=True)], width=width, tests=True)
     assert max(map(len, text.splitlines())) <= width
     words = " ".join(text.split())
     for expected in (
         "IBM close of 2025-03-04 (partial day)",
+        "== Closed at 249.07. Jumps",
         "Jumps present The price jumped.",
         "Brownian part undecided Bounce between",
         "Realized volatility 1.10%",
@@ -102,9 +109,13 @@ def test_quiet_lines_fold_but_alerts_never_do():
     assert lines[-1] == "folded    not shown: 498 warming up, 498 overnight gap(s)"
 
 
+def test_the_tests_are_shown_only_on_request():
+    assert "Hypothesis" not in printed([SESSION])
+
+
 def test_many_closes_get_a_line_each_and_then_a_tally():
     lines = printed([SESSION] * (console.ROWS + 7)).splitlines()
-    row = "close 2025-03-04 IBM vol  1.10%  jumps yes activity finite   Brownian ?"
+    row = "close 2025-03-04 IBM range  2.02% move  -0.90%  jumps yes activity finite   Brownian ?"
     assert lines[1:-1] == [row] * console.ROWS
     assert lines[-1] == "folded    7 more closes; jumps: 7 present"
     one_by_one = printed(*[[SESSION]] * 30)

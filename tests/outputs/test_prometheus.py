@@ -28,6 +28,7 @@ from tests.support.markets import (
     trades,
 )
 from tests.support.needs import ROOT, program
+from tests.verdicts.test_standing import days_of
 
 RAISED = "last_jump_timestamp_seconds"
 
@@ -48,6 +49,7 @@ def everything(tmp_path_factory):
     engine, metrics = watching('a"b\\c', "BTC/USD", "日経")
     metrics.observe_events(as_events(engine.process(first_hours(25))))
     metrics.observe_events([gap(), retraction(jump("AAA")), move(symbol="AAA"), feed_event()])
+    metrics.observe_events(days_of("jumps", "mqtt", "AAA"))
     metrics.watch_mutes(lambda: [Mute("AAA", 0, 0)])
     metrics.watch_output("slack")
     metrics.watch_queue("store")

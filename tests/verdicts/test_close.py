@@ -93,9 +93,9 @@ def test_three_jumps_are_finite_wherever_they_fall_against_the_cutoff(size):
 
 def test_the_largest_jump_is_named_in_exchange_time():
     r = path()
-    r[[359, 2000]] = -0.01, 0.005
+    r[[359, 2000]] = -0.009, 0.005
     reason = close_day(day_of_returns(r, timezone="America/New_York")).reasons["jumps"]
-    assert "the largest was -100.0 bp by 10:00:00 EST" in reason
+    assert "the largest was -90.0 bp by 10:00:00 EST" in reason
 
 
 def test_a_move_after_a_wait_is_not_measured_in_steps():

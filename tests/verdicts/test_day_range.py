@@ -13,7 +13,7 @@ def test_the_close_tells_the_range_and_the_largest_move():
     session = close_day(day_of_prices(prices, 60, timezone="America/New_York"))
     assert session.summary == (
         "Closed at 102, +2.00% from the open, in a range of 96 to 102. The largest move within "
-        "30 minutes was -507.7 bp, from 10:30:00 to 10:50:00 EST."
+        "30 minutes was -5.0%, from 10:30:00 EST to 10:50:00 EST."
     )
     assert session.measures["range_bp"] == pytest.approx(1e4 * np.log(102 / 96))
 

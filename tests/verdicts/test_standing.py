@@ -23,6 +23,10 @@ def sessions(kind, **settings):
     return [close(returns, number) for number, returns in enumerate(minutes)]
 
 
+def days_of(kind, source, symbol="IBM"):
+    return [msgspec.structs.replace(day, source=source, symbol=symbol) for day in sessions(kind)]
+
+
 @pytest.mark.parametrize(
     ("kind", "settings", "expected"),
     [
@@ -44,6 +48,12 @@ def test_bursts_of_volatility_are_no_stream_of_jumps():
     assert sum(day.verdicts["activity"] == "undecided" for day in days) > 10
     standing = standing_verdicts(days)
     assert (standing.verdicts["activity"], standing.verdicts["brownian"]) == ("finite", "present")
+
+
+def test_lone_large_jumps_among_bursts_are_finite():
+    counts = {"moves_4_to_8": 3, "moves_8_to_16": 0, "moves_over_16": 3}
+    days = [msgspec.structs.replace(x, measures=x.measures | counts) for x in sessions("jumps")]
+    assert standing_verdicts(days).verdicts["activity"] == "finite"
 
 
 def test_the_interval_holds_the_index_of_a_continuous_price():

@@ -30,6 +30,7 @@ from tests.support.markets import (
     two_mornings,
 )
 from tests.support.needs import program
+from tests.verdicts.test_standing import days_of
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
 expect.set_options(timeout=60_000)
@@ -59,8 +60,9 @@ async def site(browser, tmp_path):
     site = SimpleNamespace(engine=Engine(Market(calendar="XNYS")), simulated=set())
     site.feeds = {"mqtt": FeedHealth(subscribed=True)}
     site.store = Store(tmp_path, write=True)
-    site.desk = Desk(site.engine, site.feeds, simulated=site.simulated, store=site.store)
     site.metrics = Metrics(site.engine, site.feeds)
+    settings = {"store": site.store, "standings": site.metrics.standings}
+    site.desk = Desk(site.engine, site.feeds, simulated=site.simulated, **settings)
     site.server = WebServer("127.0.0.1:0", site.metrics, site.desk)
     await site.server.start()
     site.page, errors, requests = await browser.new_page(timezone_id="UTC"), [], []
@@ -122,6 +124,18 @@ async def test_markup_in_names_errors_and_reasons_stays_text(site):
     await expect(page.locator(".verdict").first).to_have_text("Jumpspresent<script>")
     assert await page.locator("main script, main img, #feeds img").count() == 0
     assert await page.evaluate("() => window.ran") is None
+
+
+async def test_the_last_close_and_the_standing_verdicts(site):
+    site.engine.process(trades(["IBM"], range(30)))
+    days = days_of("stable", "mqtt")
+    site.desk.observe_events(days[-1:])
+    site.metrics.observe_events(days)
+    await site.page.goto(site.server.url)
+    await expect(site.page.locator("#close-summary")).to_have_text(days[-1].summary)
+    await expect(site.page.locator("#standing-heading")).to_contain_text("Last 20 sessions")
+    await expect(site.page.locator("#standing-index")).to_contain_text("activity index 1.")
+    await expect(site.page.locator("#standing b")).to_have_text(["present", "infinite", "absent"])
 
 
 async def test_marks_for_simulated_stale_and_warming_up_among_many_symbols(site):

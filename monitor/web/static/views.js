@@ -99,6 +99,7 @@ export function showSymbol(item, chosen) {
   );
   byId("close-title").textContent = item?.chart.past ? "That day's close" : "Last close";
   showClose(item?.close);
+  showStanding(item?.chart.past ? null : item?.standing);
 }
 
 function pastFigures(prices) {
@@ -110,9 +111,26 @@ function showClose(close) {
   byId("closed").textContent = close
     ? `${close.session} · ${count(close.trades)} trades${close.partial ? " · part of the day" : ""}`
     : "";
+  byId("close-summary").textContent = close?.summary ?? "";
+  showVerdicts(byId("verdicts"), close);
+  if (!close) byId("verdicts").append(element("p", "empty", "Verdicts come at the first close."));
+}
+
+function showStanding(standing) {
+  const shown = standing?.sessions > 1 ? standing : null;
+  const [low, high] = (shown?.activity_interval ?? []).map((end) => end.toFixed(2));
+  byId("standing-heading").hidden = !shown;
+  byId("standing-title").textContent = shown ? `Last ${shown.sessions} sessions` : "";
+  byId("standing-index").textContent = low
+    ? `activity index ${shown.activity_index.toFixed(2)} (${low} to ${high})`
+    : "";
+  showVerdicts(byId("standing"), shown);
+}
+
+function showVerdicts(list, close) {
   const questions = Object.keys(close?.verdicts ?? {});
   const key = (question) => `${question} ${close.verdicts[question]} ${close.reasons[question]}`;
-  reconcile(byId("verdicts"), questions, key, (question) => {
+  reconcile(list, questions, key, (question) => {
     const verdict = close.verdicts[question];
     return element(
       "div",
@@ -122,7 +140,6 @@ function showClose(close) {
       element("p", "", close.reasons[question]),
     );
   });
-  if (!close) byId("verdicts").append(element("p", "empty", "Verdicts come at the first close."));
 }
 
 function button(className, item, choose) {

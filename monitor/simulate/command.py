@@ -16,11 +16,11 @@ from rich.progress import Progress
 from connectors.batch import TradeBatch
 from connectors.broker import Broker
 from monitor.outputs.files import check_destination, format_of, replacing
-from monitor.simulate.model import PlantedJump, Stretch
+from monitor.simulate.model import PlantedJump, PlantedSlide, Stretch
 from monitor.simulate.pacing import paced
 from monitor.simulate.scenario import Scenario
 from monitor.simulate.writers import FORMATS, publish_trades, write_trades
-from monitor.text import counted, write_lines
+from monitor.text import counted, duration, move_size, write_lines
 from monitor.times import SECOND_NS, format_time
 
 
@@ -30,6 +30,7 @@ class _Tally:
     def __init__(self, scenario: Scenario) -> None:
         self.trades = self.sent_ns = 0
         self.jumps: list[PlantedJump] = []
+        self.slides: list[PlantedSlide] = []
         self._stretches, self._seconds = scenario.stretches(), scenario.trading_seconds()
         console = Console(stderr=True)
         self.progress = Progress(
@@ -40,6 +41,7 @@ class _Tally:
         task = self.progress.add_task("simulating", total=self._seconds)
         for stretch in self._stretches:
             self.jumps += stretch.jumps
+            self.slides += stretch.slides
             yield stretch
             self.progress.advance(task, (stretch.end_ns - stretch.start_ns) / SECOND_NS)
 
@@ -68,6 +70,12 @@ class _Tally:
             file.write(self.jump_list().encode())
 
 
+def _slide_line(slide: PlantedSlide) -> str:
+    way, start = "up" if slide.return_bp > 0 else "down", format_time(slide.start_ns)[:19]
+    length = duration((slide.end_ns - slide.start_ns) / SECOND_NS)
+    return f"{slide.symbol} slides {way} {move_size(slide.return_bp)} in {length} from {start}Z"
+
+
 def simulate_to_file(scenario: Scenario, out: Path, planted: Path | None) -> None:
     tally = _Tally(scenario)
     batches = tally.batches()
@@ -87,6 +95,7 @@ def simulate_to_file(scenario: Scenario, out: Path, planted: Path | None) -> Non
         [
             f"{counted(tally.trades, 'simulated trade')} in {out}",
             f"{counted(len(tally.jumps), 'planted jump')} in {planted}",
+            *map(_slide_line, tally.slides),
             f"Next: jumpmon replay {shlex.quote(str(out))} --calendar {scenario.calendar_name}",
         ]
     )

@@ -17,7 +17,8 @@ from numpy.typing import NDArray
 
 from connectors.errors import InputError
 from monitor.engine.calendars import Hours, load_calendar
-from monitor.simulate.model import Faults, Planting
+from monitor.simulate.model import Faults, Planting, Sliding
+from monitor.simulate.slides import draw_slides
 from monitor.times import DAY_NS, SECOND_NS
 
 Floats = NDArray[np.float64]
@@ -70,7 +71,13 @@ def draw_count(per_day: float, rng: np.random.Generator) -> int:
 
 class Day:
     def __init__(
-        self, hours: Hours, calendar: str, seed: int, jumps: Sequence[Planting], faults: Faults
+        self,
+        hours: Hours,
+        calendar: str,
+        seed: int,
+        jumps: Sequence[Planting],
+        faults: Faults,
+        slides: Sequence[Sliding] = (),
     ) -> None:
         self.hours, self.faults, self.plantings = hours, faults, jumps
         self.entropy = (seed, date.fromisoformat(hours.date).toordinal())
@@ -90,6 +97,9 @@ class Day:
             for start in sorted(rng.uniform(0, latest_s, faults.stalls).tolist())
         ]
         self.common_jumps = self.draw_jumps(rng, [], together=True)
+        self.slidings = [sliding for sliding in slides if not sliding.together]
+        common = [sliding for sliding in slides if sliding.together]
+        self.common_slides = draw_slides(rng, common, [], self.length_s)
 
     def to_ns(self, at_s: Floats) -> NDArray[np.int64]:
         """Instants, to the microsecond, of positions in trading time."""

@@ -51,6 +51,24 @@ class Planting:
 
 
 @dataclass(frozen=True, slots=True)
+class Sliding:
+    """Slides to plant: a steady drift, while volatility swells. No single step is a jump."""
+
+    per_day: float = 1  # for each symbol; a fraction is the chance of one more
+    deviations: float = 8.0  # of an ordinary hour's return
+    minutes: tuple[float, float] = (5.0, 20.0)  # the range that its length is drawn from
+    swell: float = 5.0  # times the volatility
+    comes_back: float = 0.0  # the share that is then undone
+    sign: float = 0.0  # -1 falls, 1 rises, 0 either
+    together: bool = False
+    earliest_s: float = 600
+    latest_s: float | None = None
+
+
+FLASH_CRASH: Final = Sliding(minutes=(1.0, 4.0), comes_back=0.9, sign=-1.0)
+
+
+@dataclass(frozen=True, slots=True)
 class Faults:
     """A day's faults of the feed."""
 
@@ -71,6 +89,15 @@ class PlantedJump:
     return_bp: float
     sigmas: float  # its size in local one-minute standard deviations, after the tick floor
     asked_sigmas: float | None  # the entry of `Planting.sigmas` that was drawn
+    together: bool
+
+
+@dataclass(frozen=True, slots=True)
+class PlantedSlide:
+    symbol: str
+    start_ns: int
+    end_ns: int
+    return_bp: float  # the ordinary path adds a little to that
     together: bool
 
 
@@ -98,6 +125,7 @@ class Stretch:
     jumps: tuple[PlantedJump, ...] = ()
     bad_prints: tuple[BadPrint, ...] = ()
     stalls: tuple[Stall, ...] = ()
+    slides: tuple[PlantedSlide, ...] = ()  # those that begin in it
 
     def after(self, time_ns: int) -> Stretch:
         """The part that is later than `time_ns`."""
@@ -111,4 +139,5 @@ class Stretch:
             tuple(jump for jump in self.jumps if jump.time_ns > time_ns),
             tuple(bad for bad in self.bad_prints if bad.time_ns > time_ns),
             tuple(stall for stall in self.stalls if stall.end_ns > time_ns),
+            tuple(slide for slide in self.slides if slide.start_ns > time_ns),
         )

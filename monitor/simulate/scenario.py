@@ -12,7 +12,17 @@ from connectors.errors import InputError
 from monitor.simulate.bursty import bursty_days
 from monitor.simulate.clean import clean_days
 from monitor.simulate.day import sessions
-from monitor.simulate.model import KINDS, MARK, STOCKS, Faults, Instrument, Planting, Stretch
+from monitor.simulate.model import (
+    FLASH_CRASH,
+    KINDS,
+    MARK,
+    STOCKS,
+    Faults,
+    Instrument,
+    Planting,
+    Sliding,
+    Stretch,
+)
 from monitor.simulate.tape import DEFAULT_START, hard_tape
 from monitor.times import SECOND_NS, format_time
 
@@ -28,6 +38,9 @@ _RANGES: Final = {
     "market_jumps": (0, 500),
     "jump_sigmas": (0.01, 100),
     "jump_bp": (0.01, 2000),
+    "slides": (0, 10),
+    "market_slides": (0, 10),
+    "flash_crashes": (0, 10),
     "bad_prints": (0, 10_000),
     "stalls": (0, 20),
 }
@@ -52,6 +65,9 @@ class Scenario:
     market_jumps: float = 0
     jump_sigmas: float = 8
     jump_bp: float | None = None
+    slides: float = 0
+    market_slides: float = 0
+    flash_crashes: float = 0
     bad_prints: int = 4
     stalls: int = 1
     ids: bool = False
@@ -115,6 +131,11 @@ class Scenario:
             faults=Faults(bad_prints=self.bad_prints, stalls=self.stalls),
             stretch_minutes=1 if self.live else max(min(int(_STRETCH_TRADES / 60 / rate), 30), 1),
             ids=self.ids,
+            slides=(
+                Sliding(self.slides),
+                Sliding(self.market_slides, together=True),
+                replace(FLASH_CRASH, per_day=self.flash_crashes),
+            ),
         )
 
     def _kinds(self) -> list[Instrument]:

@@ -15,7 +15,7 @@ from connectors.errors import OperationalError
 from connectors.source import Deliver, Delivery, FeedHealth
 from connectors.sources import SourceConfig
 from monitor.simulate.day import LAST_YEAR, Day, sessions
-from monitor.simulate.model import MARK, Faults, Instrument, Planting, Stretch
+from monitor.simulate.model import FLASH_CRASH, MARK, Faults, Instrument, Planting, Sliding, Stretch
 from monitor.simulate.pacing import paced
 from monitor.simulate.symbol import SymbolTape
 from monitor.simulate.tape import DEFAULT_START, trade_day
@@ -34,6 +34,10 @@ JUMPS: Final = (
     Planting(0.6, sigmas=(5, 6, 8), earliest_s=420, latest_s=1800),
     Planting(2, sigmas=(4, 5, 6, 8, 14)),
     Planting(1, sigmas=(9, 12, 16), together=True, earliest_s=5400),
+)
+SLIDES: Final = (
+    Sliding(1, deviations=9, sign=-1, together=True, earliest_s=9000, latest_s=16_000),
+    replace(FLASH_CRASH, per_day=0.1),
 )
 FAULTS: Final = Faults(bad_prints=2, bad_runs=0.3, stalls=0)
 _STRETCH_MINUTES: Final = 10
@@ -71,7 +75,7 @@ class SimulatedSource:
     def stretches(self) -> Iterator[Stretch]:
         resume_ns = self._resume_ns
         for hours in sessions(CALENDAR, max(format_time(resume_ns)[:10], DEFAULT_START)):
-            day = Day(hours, CALENDAR, self._config.seed, JUMPS, FAULTS)
+            day = Day(hours, CALENDAR, self._config.seed, JUMPS, FAULTS, SLIDES)
             tapes = [SymbolTape(instrument) for instrument in self._instruments]
             for stretch in trade_day(day, tapes, _STRETCH_MINUTES, ids=False, source=self.name):
                 if stretch.end_ns > resume_ns:

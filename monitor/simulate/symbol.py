@@ -16,7 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.simulate.day import Day, DueJump, Floats, draw_count
-from monitor.simulate.model import BadPrint, Instrument, PlantedJump
+from monitor.simulate.model import BadPrint, Instrument, PlantedJump, PlantedSlide
+from monitor.simulate.slides import draw_slides
 
 # Log volatility is the sum of two autoregressions: one between days, one within them.
 BETWEEN_DAYS_SD: Final = 0.3
@@ -49,8 +50,8 @@ class SymbolTape:
 
     def open(self, day: Day) -> None:
         name = zlib.crc32(self.instrument.symbol.encode())
-        streams = np.random.default_rng((*day.entropy, name)).spawn(6)
-        plan, self._planting, self._arrivals, self._moves, self._sides, self._sizes = streams
+        streams = np.random.default_rng((*day.entropy, name)).spawn(7)
+        plan, self._planting, self._arrivals, self._moves, self._sides, self._sizes = streams[:6]
         first_day = self._levels is None
         self._day, self._last_s = day, 0.0
         self._sigma = self._draw_volatility(plan)  # at each minute, per root second
@@ -66,6 +67,26 @@ class SymbolTape:
         self._due_errors = self._draw_errors(plan, pace)
         self._run: tuple[int, float] = (0, 0.0)  # bad prints still to come, and their price
         self._due_jumps = deque(day.draw_jumps(self._planting, day.common_jumps, together=False))
+        self._slides = draw_slides(streams[6], day.slidings, day.common_slides, day.length_s)
+        mean_square = float(np.mean(day.shape**2))
+        self._hour_sd = self.instrument.volatility * math.sqrt(3600 * mean_square / day.year_s)
+        self._slide_paths = [
+            slide.path(slide.sliding.deviations * self._hour_sd, self._sigma_at, streams[6])
+            for slide in self._slides
+        ]
+
+    def slides(self, first_minute: int, end_minute: int) -> list[PlantedSlide]:
+        return [
+            PlantedSlide(
+                self.instrument.symbol,
+                self._day.instant_ns(slide.start_s),
+                self._day.instant_ns(slide.start_s + slide.length_s),
+                1e4 * slide.sign * slide.sliding.deviations * self._hour_sd,
+                slide.sliding.together,
+            )
+            for slide in self._slides
+            if first_minute <= slide.start_s / 60 < end_minute
+        ]
 
     def trade(self, first_minute: int, end_minute: int) -> Trades:
         counts = self._counts[first_minute:end_minute]
@@ -113,10 +134,15 @@ class SymbolTape:
         errors = np.log1p(rng.uniform(0.005, 0.05, tries) * rng.choice((-1, 1), tries))
         return deque(sorted(zip(at_s.tolist(), errors.tolist(), lengths, strict=False)))
 
+    def _sigma_at(self, at_s: Floats) -> Floats:
+        return np.asarray(np.interp(at_s, self._day.knots_s, self._sigma))
+
     def _diffuse(self, at_s: Floats) -> Floats:
         elapsed_s = np.diff(at_s, prepend=self._last_s)
-        sigma = np.interp(at_s - elapsed_s / 2, self._day.knots_s, self._sigma)
+        sigma = self._sigma_at(at_s - elapsed_s / 2)
         moves = sigma * np.sqrt(elapsed_s) * self._moves.standard_normal(len(at_s))
+        for path in self._slide_paths:
+            moves += np.diff(np.interp(np.r_[self._last_s, at_s], *path))
         return np.asarray(self._log_price + np.cumsum(moves + self._drift * elapsed_s))
 
     def _plant_jumps(self, at_s: Floats, log_mid: Floats, trades: Trades) -> None:

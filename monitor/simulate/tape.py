@@ -11,7 +11,7 @@ import numpy as np
 from connectors.batch import TradeBatch
 from connectors.errors import InputError
 from monitor.simulate.day import Day, sessions
-from monitor.simulate.model import STOCKS, Faults, Instrument, Planting, Stall, Stretch
+from monitor.simulate.model import STOCKS, Faults, Instrument, Planting, Sliding, Stall, Stretch
 from monitor.simulate.symbol import SymbolTape, Trades
 from monitor.times import SECOND_NS
 
@@ -30,6 +30,7 @@ def hard_tape(
     stretch_minutes: int | None = None,
     ids: bool = False,
     source: str = "replay",
+    slides: Sequence[Sliding] = (),
 ) -> Iterator[Stretch]:
     """One stretch a session (for ever if `days` is None), or one each `stretch_minutes`.
 
@@ -40,7 +41,7 @@ def hard_tape(
         raise InputError(f"a tape needs symbols of one calendar, not of {calendars}")
     tapes = [SymbolTape(instrument) for instrument in instruments]
     for hours in islice(sessions(calendars[0], start), days):
-        day = Day(hours, calendars[0], seed, jumps, faults)
+        day = Day(hours, calendars[0], seed, jumps, faults, slides)
         yield from trade_day(day, tapes, stretch_minutes or day.minutes, ids=ids, source=source)
 
 
@@ -66,6 +67,7 @@ def trade_day(
                 for start_s, end_s in day.stalls_s
                 if first <= start_s / 60 < end
             ),
+            tuple(slide for tape in tapes for slide in tape.slides(first, end)),
         )
 
 

@@ -32,12 +32,12 @@ EXPECTED, STATISTIC, THRESHOLD, SEEN_SQUARES, SEEN_SPAN = range(5)
 WINDOW_COLUMNS, MINUTE_COLUMNS = 3, 5
 
 # Kinds of signal, and the reasons for a retraction.
-JUMP, RETRACT, GAP, WARMING, READY = range(5)
+JUMP, MOVE, EPISODE_END, RETRACT, GAP, WARMING, READY = range(7)
 CAME_BACK, CANCELLED = range(2)
 
 # What the kernel is asked to do, and why it returns.
 TAKE_ROWS, RELEASE_PENDING, TIME_OUT, END_SEGMENT = range(4)
-DONE, NEW_SYMBOL, NEXT_SEGMENT, CLOSES_DUE, OWN_CLOSE, ID_MEMORY, SIGNALS_FULL = range(7)
+DONE, NEW_SYMBOL, NEXT_SEGMENT, CLOSES_DUE, OWN_CLOSE, ID_MEMORY, SIGNALS = range(7)
 FIRST_TRADE: Final = 7  # of a session
 TRADE_GRID_FULL: Final = 8
 UNKNOWN_SLOT: Final = -1  # lower values stand for a refused symbol: -2 - reason

@@ -102,6 +102,8 @@ class Feed:
             symbol.state.rejected[codes.FUTURE] += symbol.state.pending
             self.state.rejected[codes.FUTURE] += symbol.state.pending
             symbol.state.pending = 0
+            if symbol.extended:
+                self._end_episode(symbol.extended, symbol.extended.state.last_ns)
             if symbol.in_session:
                 self._close_early(symbol)
         self.state.next_close_ns = NEVER
@@ -138,7 +140,7 @@ class Feed:
                 return
             slot, row = s.slot, s.row
             self._meet(need, slot, row, columns[0])
-            if need not in (codes.NEXT_SEGMENT, codes.FIRST_TRADE, codes.CLOSES_DUE):
+            if need not in (codes.NEXT_SEGMENT, codes.FIRST_TRADE, codes.CLOSES_DUE, codes.SIGNALS):
                 slot = codes.UNKNOWN_SLOT  # no symbol was left halfway through its pending trades
 
     def _meet(self, need: int, slot: int, row: int, slots: NDArray[np.int32]) -> None:
@@ -149,7 +151,10 @@ class Feed:
             self._roll(symbols[self.state.needy_slot], symbols[slot].state.pending_ns[0])
         elif need == codes.FIRST_TRADE:
             actions = self._registry.actions_for(symbols[slot].alerts.symbol)
-            carry_over(symbols[slot], symbols[self.state.needy_slot], actions)
+            opening = symbols[self.state.needy_slot]
+            if opening is symbols[slot] and opening.extended:
+                self._end_episode(opening.extended)
+            carry_over(symbols[slot], opening, actions)
         elif need == codes.OWN_CLOSE:
             self._close_symbol(symbols[slot])
         elif need == codes.ID_MEMORY:
@@ -177,15 +182,14 @@ class Feed:
 
     def _take_signals(self) -> None:
         count, self.state.signal_count = self.state.signal_count, 0
-        watched = len(self._registry.slots[self.source])
-        for index in range(count):
-            signal = Signal.at(self._signals, index)
-            symbol = self._registry.symbols[signal.slot]
-            events = symbol.alerts.events_for(signal, symbol.state.interval_ns)
-            if self._fold_market:
-                self._results += self.stage.advance(signal.clock_ns)
-                events = [self.stage.admit(event, watched, symbol.alerts.zone) for event in events]
-            self._results += events
+        signals = [Signal.at(self._signals, index) for index in range(count)]
+        symbol = self._registry.symbols[signals[0].slot]
+        events = symbol.alerts.events_for(signals, symbol.state)
+        if self._fold_market:
+            watched = len(self._registry.slots[self.source])
+            self._results += self.stage.advance(signals[0].clock_ns)
+            events = [self.stage.admit(event, watched, symbol.alerts.zone) for event in events]
+        self._results += events
 
     def _take_results(self) -> list[Result]:
         self._end_market_move()
@@ -204,6 +208,19 @@ class Feed:
         self.state.task_ns = time_ns
         for slot in slots[interval_over & tested | ids_lost].tolist():
             self._run(codes.TIME_OUT, slot)
+        until_ns = column(SymbolState.follow_until_ns)
+        quiet = (until_ns > 0) & (until_ns < time_ns - tuning.CLOSE_GRACE_NS)
+        for slot in np.flatnonzero(quiet).tolist():
+            symbol = self._registry.symbols.get(slot)  # extended hours' states too
+            if symbol and symbol.alerts.source == self.source:
+                self._end_episode(symbol)
+
+    def _end_episode(self, symbol: Symbol, last_ns: int = 0) -> None:
+        """A paged episode ends when it goes quiet, or else with its segment or at `last_ns`."""
+        s = symbol.state
+        if s.follow_until_ns:
+            end_ns = last_ns or (NEVER if s.rolls_over else s.end_ns)
+            self._results += symbol.alerts.end_episode(s, end_ns)
 
     def _close_due(self, time_ns: int) -> None:
         """In order of first appearance, which a restart keeps."""
@@ -261,6 +278,8 @@ class Feed:
     def _end_segment(self, symbol: Symbol, time_ns: int) -> None:
         s = symbol.state
         self._run(codes.END_SEGMENT, s.slot)
+        if not s.rolls_over or time_ns > s.follow_until_ns + tuning.CLOSE_GRACE_NS:
+            self._end_episode(symbol)
         if not s.rolls_over or time_ns > s.due_ns:
             s.floor_ns = s.end_ns
         if segment := symbol.next_segment():
@@ -272,6 +291,7 @@ class Feed:
         s = symbol.state
         rolls_over, s.rolls_over = s.rolls_over, 0  # so that no suspect waits
         self._run(codes.END_SEGMENT, s.slot)
+        self._end_episode(symbol, s.last_ns)
         self._end_session(symbol)
         # Later input may go on from the last trade, within this same session.
         s.floor_ns = max(s.floor_ns, s.last_ns)

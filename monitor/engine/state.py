@@ -15,7 +15,9 @@ PENDING_CAPACITY: Final = 4
 QUEUE_CAPACITY: Final = 48  # over the most prints on probation plus the most suspects
 REMEMBERED_IDS: Final = 2048  # a power of two
 ID_BYTES: Final = REMEMBERED_IDS * (8 + 2 + 2)
-SIGNAL_CAPACITY, SIGNAL_MARGIN = 1024, 256  # one row raises fewer signals than the margin
+SIGNAL_CAPACITY: Final = 256  # more than one trade can raise
+KEPT_MINUTES: Final = 32  # of highs and lows, for moves
+KEPT_SESSIONS: Final = 20  # of variances, for their yardstick
 
 
 class SymbolState(CStruct):
@@ -70,6 +72,16 @@ class SymbolState(CStruct):
     contract: int
     trade_stride: int
     trade_grid_at: int
+    minute_end_ns: int
+    minute_high: float
+    minute_low: float
+    minute_high_ns: int
+    minute_low_ns: int
+    recent_high: float  # at least the highest price that a move could start from
+    recent_low: float
+    yardstick: float  # the deviation of an ordinary hour; 0 while unknown
+    leg_until_ns: int  # the move under way stalls unless it has grown by then
+    follow_until_ns: int  # the end of an episode that has paged
     # ---- Every interval
     start_ns: int  # of the segment
     end_ns: int
@@ -112,6 +124,8 @@ class SymbolState(CStruct):
     returns: int
     last_return: float
     sums: Annotated[list[float], len(SUMS)]
+    minutes_kept: int
+    sampled_ns: int
     # ---- Seldom
     ids_seen: int
     top_id: int
@@ -131,7 +145,6 @@ class SymbolState(CStruct):
     least_variance: float  # extended hours' ordinary variance is at least the regular session's
     extended_price: float  # what an open is measured from, if extended hours traded before it
     extended_ns: int
-    hits: int  # prints of the streak that were past the threshold
     streak_ns: int
     bad_prints: int
     probation_alerts: int
@@ -139,6 +152,32 @@ class SymbolState(CStruct):
     spikes: int
     direction: float
     hole_span: float
+    leg_sign: int
+    leg_start: float
+    leg_start_ns: int
+    leg_yardstick: float
+    leg_next: float  # the price at which it is signalled again
+    follow_high: float
+    follow_high_ns: int
+    follow_low: float
+    follow_low_ns: int
+    follow_last: float
+    sampled: float  # where the yardstick's latest return ended
+    recent_variance: float
+    day_squares: float
+    day_minutes: float
+    sessions_seen: int
+    usual_variance: float
+    waiting_variance: float
+    delayed_variance: float
+    waiting_level: float
+    delayed_level: float
+    delayed_until_ns: int
+    session_variances: Annotated[list[float], KEPT_SESSIONS]
+    highs: Annotated[list[float], KEPT_MINUTES]
+    highs_ns: Annotated[list[int], KEPT_MINUTES]
+    lows: Annotated[list[float], KEPT_MINUTES]
+    lows_ns: Annotated[list[int], KEPT_MINUTES]
     rejected: Annotated[list[int], len(REASONS)]
     pending_ns: Annotated[list[int], PENDING_CAPACITY]
     pending_id: Annotated[list[int], PENDING_CAPACITY]
@@ -181,6 +220,7 @@ class Signal(CStruct):
     reason: int
     number: int
     extended: int  # it comes from extended hours, which are no part of the session
+    before_ns: int
     before: float
     after: float
     statistic: float

@@ -43,5 +43,6 @@ def name_fields(saved: dict[str, Any]) -> dict[str, Any]:
     [record] = np.frombuffer(saved.pop("record"), _RECORD)
     values = {name: record[name] for name in _RECORD.names or ()}
     fields = {name: x.tobytes() if x.ndim else x.item() for name, x in values.items()}
+    del fields["hits"]
     fields["unfiltered"] = fields["on_clock"] = fields["mode"]
     return {"alerts": saved.pop("story"), "fields": fields, **saved}

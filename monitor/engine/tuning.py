@@ -110,18 +110,48 @@ MAX_STREAK: Final = 8  # prints that hover at the threshold for longer are a dri
 CALM_NEAR: Final = 0.9  # of the threshold, since the pattern moves within an interval
 CALM_FAR: Final = 1.25  # the same over two intervals: 0.9 √2, rounded down
 
+# ---- Moves. `python -m benchmarks.moves` scores these, and the two sections after them.
+MOVE_WINDOW_NS: Final = 30 * MINUTE_NS  # anything slower is a trend, which a desk sees for itself
+MOVE_DEVIATIONS: Final = 4.15  # of an ordinary hour: a third of a crash is then still to come
+MOVE_SPEED_POWER: Final = 0.2  # of the share of the window that it took: faster needs less,
+MOVE_QUICK_NS: Final = 5 * MINUTE_NS  # but only down to here, or every spike of a storm is a move
+# Trades show each high and low of a busy hour, which bars' closes hide. So their threshold rises
+# with this power of the variance expected then. At 0.5 it would ignore real crashes at the open.
+MOVE_RUSH_POWER: Final = 0.3
+MOVE_RESTLESS: Final = 2.0  # the most that the last hour adds to that variance: a crash still pages
+MOVE_BOUNCE_STEPS: Final = 2.0  # mean steps between prints: a spread, which is no part of a move
+MOVE_ORIGIN_SHARE: Final = 0.85  # of the farthest price's distance; the rest is ordinary drift
+MOVE_GROWTH: Final = 0.1  # seven notices for each doubling keep the size current
+MOVE_STALL_NS: Final = 15 * MINUTE_NS  # a crash pauses for less
+YARDSTICK_STEP_NS: Final = 5 * MINUTE_NS  # the usual step at which bid-ask bounce has faded
+YARDSTICK_MEMORY_NS: Final = 18 * 60 * MINUTE_NS  # of trading: a storm tells within a day
+YARDSTICK_RECENT_SHARE: Final = 0.62  # more, and the worst moves of a storm go unreported
+YARDSTICK_CLIP: Final = 4.0**2  # during a move: yesterday's crash must not hide today's
+YARDSTICK_SESSION_SHARE: Final = 1 / 3  # of a session; less is no sample of an ordinary day
+
 # ---- Episodes. Importance is a move in standard deviations of an ordinary hour.
 WARNING_IMPORTANCE: Final = 1.0  # an hour's move at once: under one page a day on currencies
 CRITICAL_IMPORTANCE: Final = 2.5  # a large payrolls surprise
+# On a restless week a coin jumps by an hour's move several times a day, which no desk wants to
+# hear. So each page beyond these raises the importance from which a jump pages.
+FREE_PAGES, PAGES_COUNT_NS = 6, 7 * DAY_NS
+IMPORTANCE_A_PAGE: Final = 0.25
 QUIET_NS: Final = 5 * MINUTE_NS  # a burst of jumps after news is over by then,
 QUIET_INTERVALS: Final = 2  # but long bars must be able to follow each other
-WORSE: Final = 2.0  # times the move that last paged: a few pages tell a move of any size
+PAGED_QUIET_NS: Final = MOVE_WINDOW_NS  # what follows a page within this is the same event
+FREE_TURNS: Final = 2  # there and back; a third turn is a wide spread or a storm
+PAGE_STANDS_NS: Final = 20 * MINUTE_NS  # after this, a further critical fall or rise is news again
 
 # ---- Market-wide moves
-GROUP_WINDOW_NS: Final = 10 * SECOND_NS  # liquid symbols react to one headline within this
-GROUP_LONGEST_NS: Final = MINUTE_NS  # the most that a folded page may wait
-AFTERMATH_NS: Final = 3 * MINUTE_NS  # thin symbols show a market's move only when they trade
-FOLDED_KEPT_NS: Final = 5 * MINUTE_NS  # longer than a retraction can take
 FIRST_PAGES: Final = 3  # so that the first news never waits
+GROUP_WINDOW_NS: Final = 10 * SECOND_NS  # liquid symbols react to one headline within this
+GROUP_SPAN_NS: Final = 15 * MINUTE_NS  # and join a slide within this
+CHANCE_SHARE: Final = 0.01  # of a list of stocks page one way in that span at a busy open
+GROUP_EPISODE_NS: Final = PAGED_QUIET_NS
+GROUP_UPDATE_NS: Final = MINUTE_NS  # between two events, and the most that a folded page waits
+GROUP_PAGE_STANDS_NS: Final = 25 * MINUTE_NS  # no folded page is half an hour from a real one
+FOLDED_KEPT_NS: Final = 5 * MINUTE_NS  # longer than a retraction can take
+OUTLIER_TIMES: Final = 2.0  # a symbol pages alone at this many times the move
+OUTLIER_SHARE: Final = 0.1  # that this share of the others exceed; they may be outliers too
 MANY_SYMBOLS: Final = 5  # fewer jump together by chance,
 MANY_SHARE: Final = 0.05  # as does less than this share of a long list

@@ -10,7 +10,7 @@ from typing import Final, cast
 
 from connectors.files.row_counts import RowCounts
 from monitor.engine import DaySnapshot, Engine, Market, Result
-from monitor.events import Event, Jump
+from monitor.events import Alert, Event
 from monitor.replay.observers import Observers
 from monitor.replay.request import Request
 from monitor.replay.sinks import Sinks
@@ -29,7 +29,7 @@ class ReplayResults:
         self.request = request
         self.state: StateFolder | None = None
         self._spool = stack.enter_context(SpooledTemporaryFile(_IN_MEMORY_BYTES, prefix="jumpmon-"))  # noqa: SIM115
-        self._counts: Counter[str] = Counter()  # jumps by severity, other events by type
+        self._counts: Counter[str] = Counter()  # by type; alerts by severity too
         self._sinks = Sinks(request, stack)
         if request.state:
             store = stack.enter_context(Store(request.state, write=True))
@@ -51,7 +51,8 @@ class ReplayResults:
                 self._spool.write(pack_result(result))
             if isinstance(result, DaySnapshot):
                 continue
-            self._counts[result.severity if isinstance(result, Jump) else result.type] += 1
+            severity = f"{result.severity} " if isinstance(result, Alert) else ""
+            self._counts[severity + result.type] += 1
             if observers:
                 observers.observe(result)
             if self.request.speed:

@@ -87,9 +87,12 @@ def totals(engine: Engine, tally: RowCounts | None, events: Mapping[str, int]) -
         rows.append(f"{tally.left_out.total():,} left out ({_by_reason(tally.left_out)})")
     if tally and tally.bad:
         rows.append(f"{tally.bad:,} bad")
-    jumps = Counter[str]({severity: events.get(severity, 0) for severity in SEVERITIES})
-    found = [counted(jumps.total(), "jump") + (f" ({_by_reason(+jumps)})" if +jumps else "")]
-    for kind, noun in (("retraction", "retraction"), ("market", "market-wide move")):
+    found = []
+    for kind in ("jump", "move"):
+        alerts = +Counter[str]({each: events.get(f"{each} {kind}", 0) for each in SEVERITIES})
+        if alerts or kind == "jump":
+            found.append(counted(alerts.total(), kind) + f" ({_by_reason(alerts)})" * bool(alerts))
+    for kind, noun in (("retraction", "retraction"), ("market", "market event")):
         found += [counted(events[kind], noun)] if events.get(kind) else []
     found.append(counted(events.get("session", 0), "close"))
     read = counted(tally.rows if tally else received, "row")

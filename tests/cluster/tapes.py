@@ -8,7 +8,7 @@ import msgspec
 
 from connectors.files import read_trades
 from monitor.engine import DaySnapshot, Engine, Market
-from monitor.events import Jump, MarketMove, Retraction, decode_event
+from monitor.events import Jump, MarketMove, Move, Retraction, decode_event
 from monitor.replay import play_events
 from monitor.simulate import STOCKS, Faults, Planting, hard_tape
 from monitor.simulate.writers import write_trades
@@ -62,9 +62,9 @@ def per_symbol(events):
 
 def unfolded(events):
     """As they were before the market-wide stage."""
-    severities = {x.id: x.folded or x.severity for x in events if isinstance(x, Jump)}
+    severities = {x.id: x.folded or x.severity for x in events if isinstance(x, Jump | Move)}
     for event in events:
-        if isinstance(event, Jump):
+        if isinstance(event, Jump | Move):
             yield msgspec.structs.replace(event, severity=severities[event.id], folded=None)
         elif isinstance(event, Retraction):
             yield msgspec.structs.replace(event, severity=severities[event.jump])

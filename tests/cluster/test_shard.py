@@ -83,19 +83,26 @@ def through_stages(events):
     return out + stages.advance(MINUTE_NS)
 
 
+def paged_episodes(events):
+    return len({move.episode for move in moves(events) if move.severity != "notice"})
+
+
 def test_partitions_days_apart_make_the_same_market_moves(expected):
     raw = [event for event in unfolded(expected) if not isinstance(event, MarketMove)]
     assert per_symbol(through_stages(raw)) == per_symbol(expected)
     one_symbol_at_a_time = through_stages(sorted(raw, key=lambda event: event.symbol))
-    found = sorted((x.id, x.symbols) for x in moves(one_symbol_at_a_time))
-    assert found == sorted((x.id, x.symbols) for x in moves(expected))
+    assert paged_episodes(one_symbol_at_a_time) == paged_episodes(expected) > 0
+    # A symbol whose partition is late comes in a later event, but no folded page goes unreported.
+    named = {(x.time[:10], name) for x in moves(one_symbol_at_a_time) for name in x.symbols}
+    folded = [event for event in one_symbol_at_a_time if getattr(event, "folded", None)]
+    assert folded and {(x.time[:10], x.symbol) for x in folded} <= named
 
 
 @pytest.mark.parametrize("pace", [0, 1])  # of the wall clock: a backlog, and live
 def test_latecomers_fold_as_in_one_stage(expected, pace):
     model = next(x for x in unfolded(expected) if isinstance(x, Jump) and x.severity != "notice")
     stage, stages, wanted, found = MarketStage(), MarketMoves([], [], 0), [], []
-    for second in [*range(9), 40, 55, 90, 130, 185, 400]:
+    for second in [*range(9), 40, 55, 90, 130, 185, 400, 1400]:
         name, time_ns = f"S{second}", parse_time(model.detected) + second * SECOND_NS
         jump = msgspec.structs.replace(
             model, id=name, episode=name, symbol=name, detected=format_time(time_ns)
@@ -103,9 +110,9 @@ def test_latecomers_fold_as_in_one_stage(expected, pace):
         wanted += [*stage.advance(time_ns), stage.admit(jump, 100)]
         wall_ns = pace * second * SECOND_NS
         found += [*stages.advance(wall_ns), *stages.admit(jump, 100, wall_ns)]
-    found += stages.advance(9 * MINUTE_NS)
+    found += stages.advance(29 * MINUTE_NS)
     paged = [x.id for x in found if isinstance(x, Jump) and not x.folded]
-    assert paged == ["S0", "S1", "S2", "S400"]
+    assert paged == ["S0", "S1", "S2", "S1400"]
     assert sorted(found, key=lambda x: x.id) == sorted(wanted, key=lambda x: x.id)
 
 

@@ -45,7 +45,7 @@ def test_the_third_print_confirms_and_the_alert_reads_like_a_sentence():
     )
     assert (jump.price_before, jump.price_after) == (tape.price[3000], tape.price[3009])
     assert jump.statistic < -jump.threshold < 0
-    assert jump.message.startswith(f"A fell {-jump.return_bp:.0f} bp from ")
+    assert jump.message.startswith("A fell 1.5% in 7 s, from ")
     assert jump.message.endswith("at 10:20:07 EST on 2025-03-04")
 
 

@@ -57,7 +57,10 @@ def pieces(tape, edges):
 
 def test_the_unruly_tape_reaches_every_kind_of_event():
     kinds = {type(result).__name__ for result in run(unruly(1), calendar="24/7")}
-    assert kinds == {"Jump", "Retraction", "Gap", "Warmup", "MarketMove", "DaySnapshot"}
+    assert kinds == {
+        *("Jump", "Move", "Episode", "Retraction"),
+        *("Gap", "Warmup", "MarketMove", "DaySnapshot"),
+    }
 
 
 @given(seeds, cuts, settings)

@@ -28,8 +28,9 @@ def cluster(request, tmp_path, monkeypatch):
 
 
 def ids_and_times(events):
-    """Wording and severities may change between releases."""
-    return sorted((event_time(event), event.type, event.id) for event in events)
+    """Wording and severities may change between releases, and older state knows of no moves."""
+    kept = (event for event in events if event.type not in ("move", "episode"))
+    return sorted((event_time(event), event.type, event.id) for event in kept)
 
 
 @pytest.mark.parametrize("version", ["version-1"])
@@ -77,7 +78,5 @@ def test_a_resume_folder(cluster, capsys):
     assert "4 tasks in 2 chains; resuming after 3" in capsys.readouterr().err
     make_cluster.backfill(cluster, "unbroken")
     resumed, unbroken = (read_events(cluster / f"{name}.jsonl") for name in ("resume", "unbroken"))
-    # The finished tasks' events are that release's, which may know fewer types.
-    kinds = {event.type for event in resumed}
-    assert ids_and_times(resumed) == ids_and_times(x for x in unbroken if x.type in kinds)
-    assert {"jump", "session"} <= kinds
+    assert ids_and_times(resumed) == ids_and_times(unbroken)
+    assert {"jump", "session"} <= {event.type for event in resumed}

@@ -10,7 +10,7 @@ import msgspec
 from monitor.cluster.messages import decode_steps
 from monitor.engine import DaySnapshot, Engine, Market, Result
 from monitor.engine.tuning import CLOSE_GRACE_NS
-from monitor.events import Jump, event_time
+from monitor.events import Jump, Move, event_time
 from monitor.formats import Format
 from monitor.runtime.closing import with_sessions
 from monitor.runtime.driver import apply_step
@@ -65,4 +65,4 @@ def _spool_entries(
 def _known_ns(result: Result) -> int:
     if isinstance(result, DaySnapshot):
         return result.close_ns + CLOSE_GRACE_NS
-    return parse_time(result.detected if isinstance(result, Jump) else event_time(result))
+    return parse_time(result.detected if isinstance(result, Jump | Move) else event_time(result))

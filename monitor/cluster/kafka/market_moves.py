@@ -1,7 +1,7 @@
 """The market-wide stage, for events that come from many partitions.
 
 One partition can be minutes behind another, after a lost worker, and no alert may wait for it. So
-each period of feed time gets a stage of its own, whose clock runs on from its latest jump at the
+each period of feed time gets a stage of its own, whose clock runs on from its latest alert at the
 pace of the wall clock. It starts as a copy of the stage before it, so it knows of a recent move.
 For events in time order, that is the same as one stage.
 """
@@ -17,17 +17,16 @@ import msgspec
 from monitor.engine import Market
 from monitor.engine.alerts.grouping import MarketStage
 from monitor.engine.calendars import load_calendar
-from monitor.events import Event, Jump, Retraction
-from monitor.times import MINUTE_NS, SECOND_NS, parse_time
+from monitor.engine.tuning import GROUP_EPISODE_NS, QUIET_NS
+from monitor.events import Event, Jump, Move, Retraction
+from monitor.times import parse_time
 
-_NEAR_NS: Final = 10 * SECOND_NS  # the stage's window
-_KEPT_NS: Final = 10 * MINUTE_NS  # for retractions of what was folded
 _MAX_PERIODS: Final = 1000
 
 
 def zone_of(event: Event, markets: Sequence[Market]) -> str:
-    """The time zone in which a `market` event speaks of this jump."""
-    matching = (x for x in markets if isinstance(event, Jump) and x.matches(event.symbol))
+    """The time zone in which a `market` event speaks of this alert."""
+    matching = (x for x in markets if isinstance(event, Jump | Move) and x.matches(event.symbol))
     return next((load_calendar(market.calendar).timezone for market in matching), "UTC")
 
 
@@ -43,7 +42,7 @@ class _Period:
     source: str
     first_ns: int
     last_ns: int
-    arrived_ns: int  # the wall clock at its latest jump
+    arrived_ns: int  # the wall clock at its latest alert
     stage: MarketStage
 
     def extend(self, time_ns: int, wall_ns: int) -> None:
@@ -51,7 +50,7 @@ class _Period:
         self.arrived_ns = wall_ns
 
     def is_near(self, time_ns: int) -> bool:
-        return self.first_ns - _NEAR_NS <= time_ns <= self.last_ns + _NEAR_NS
+        return self.first_ns - QUIET_NS <= time_ns <= self.last_ns + QUIET_NS
 
 
 class MarketMoves:
@@ -72,7 +71,7 @@ class MarketMoves:
         if isinstance(event, Retraction):
             for period in self._periods:
                 event = period.stage.admit(event, watched)
-        if not isinstance(event, Jump):
+        if not isinstance(event, Jump | Move):
             return [event]
         time_ns, due = parse_time(event.detected), list[Event]()
         period = self._period_at(event.source, time_ns)
@@ -86,7 +85,7 @@ class MarketMoves:
         due: list[Event] = []
         for period in self._periods:
             due += period.stage.advance(period.last_ns + wall_ns - period.arrived_ns)
-        self._periods = [x for x in self._periods if wall_ns - x.arrived_ns < _KEPT_NS]
+        self._periods = [x for x in self._periods if wall_ns - x.arrived_ns < GROUP_EPISODE_NS]
         return due
 
     def _period_at(self, source: str, time_ns: int) -> _Period:

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Final
 
 import msgspec
+from msgspec.structs import replace
 
 from monitor.engine import codes, tuning
 from monitor.engine.alerts import episodes, wording
-from monitor.engine.alerts.episodes import OpenEpisode
+from monitor.engine.alerts.episodes import Leg, OpenEpisode
+from monitor.engine.alerts.summary import summary
 from monitor.engine.state import (
     QUEUE_CAPACITY,
     Signal,
+    SymbolState,
 )
-from monitor.events import Event, Gap, Jump, Retraction, Severity, Warmup, event_id
+from monitor.events import Event, Gap, Jump, Move, Retraction, Severity, Warmup, event_id
 from monitor.times import format_time
 
 _RETRACTION_REASONS: Final = {
@@ -40,6 +44,7 @@ class AlertBuilder(msgspec.Struct, kw_only=True):
     zone: str = "UTC"
     bar_stamp_lead_ns: int = 0
     episode: OpenEpisode | None = None
+    pages_ns: list[int] = []  # its recent pages
     retracted_ns: int = 0
     reopened_ns: int = 0  # the first trade after the latest night
     latest_alerts: list[_Alert] = []  # as many as one probation can raise
@@ -57,9 +62,41 @@ class AlertBuilder(msgspec.Struct, kw_only=True):
         self.latest_times[kind] = (time_ns, repeats)
         return event_id(kind, self.symbol, time_ns, repeats, self.source if self.shared else "")
 
-    def events_for(self, signal: Signal, interval_ns: int) -> list[Event]:
-        if signal.kind == codes.JUMP:
-            return [self._jump(signal, interval_ns)]
+    def events_for(self, signals: Sequence[Signal], s: SymbolState) -> list[Event]:
+        """The signals of one trade. Tells the kernel, through `s`, to follow a paged episode."""
+        events = [event for signal in signals for event in self._events_for(signal, s)]
+        match events[-2:]:
+            case [Jump() as jump, Move() as move] if "notice" not in (jump.severity, move.severity):
+                events[-2:] = _as_one_page(jump, move)
+                del self.pages_ns[-1]
+        episode = self.episode
+        until_ns = episode.until_ns if episode and episode.extended == s.extended else 0
+        if until_ns and not s.follow_until_ns:
+            s.follow_high = s.follow_low = s.level
+            s.follow_high_ns = s.follow_low_ns = s.level_ns
+        s.follow_until_ns, s.follow_last = until_ns, s.level
+        return events
+
+    def end_episode(self, s: SymbolState, time_ns: int) -> list[Event]:
+        """Sum up the episode that `s` follows, if it paged. It ends by `time_ns` at the latest."""
+        episode, s.follow_until_ns = self.episode, 0
+        if episode is None or not episode.until_ns or episode.extended != s.extended:
+            return []
+        # A retraction must not bring it back.
+        self.latest_alerts = [replace(alert, earlier_episode=None) for alert in self.latest_alerts]
+        self.episode = None
+        end_ns = min(episode.until_ns, time_ns)
+        return [summary(episode, s, end_ns, self.source, self.symbol, self.zone)]
+
+    def _events_for(self, signal: Signal, s: SymbolState) -> list[Event]:
+        if signal.kind in (codes.JUMP, codes.MOVE, codes.EPISODE_END):
+            over = self.episode is None or 0 < self.episode.until_ns < signal.end_ns
+            events = self.end_episode(s, signal.end_ns) if over else []
+            if signal.kind == codes.JUMP:
+                events.append(self._jump(signal, s.interval_ns))
+            elif signal.kind == codes.MOVE:
+                events.append(self._move(signal, s.interval_ns))
+            return events
         if signal.kind == codes.RETRACT:
             retractions: list[Event] = [self._retract(signal) for _ in range(signal.number)]
             self.retracted_ns = signal.end_ns
@@ -67,7 +104,9 @@ class AlertBuilder(msgspec.Struct, kw_only=True):
         if signal.kind == codes.GAP and signal.reason == codes.OVERNIGHT:
             self.reopened_ns = signal.end_ns
         if signal.kind == codes.GAP and signal.reason == codes.ROLL:
-            self.episode = None  # its prices were the old contract's
+            ended = self.end_episode(s, signal.end_ns)  # its prices were the old contract's
+            self.episode = None
+            return [*ended, self._gap(signal)]
         if signal.extended and not (signal.kind == codes.GAP and signal.reason == codes.RECONNECT):
             return []  # in those hours, silence is no news
         return [self._gap(signal) if signal.kind == codes.GAP else self._warmup(signal)]
@@ -77,15 +116,59 @@ class AlertBuilder(msgspec.Struct, kw_only=True):
         self.latest_alerts = [alert for alert in self.latest_alerts if alert.extended]
         self.gaps = self.retractions = 0
 
+    def _rank(
+        self, alert_id: str, signal: Signal, time_ns: int, interval_ns: int
+    ) -> tuple[str, Severity, float]:
+        """Add an alert to the episode. Returns the episode's id, a severity and an importance."""
+        alert, episode = (
+            Leg(signal.before_ns, signal.before, signal.end_ns, signal.after),
+            self.episode,
+        )
+        is_move = signal.kind == codes.MOVE
+        own_ns = signal.end_ns if is_move else time_ns
+        if episode is None or not episodes.continues(episode, alert, own_ns, interval_ns):
+            episode = OpenEpisode(alert_id, alert.before, signal.hour_deviation, own_ns)
+        if is_move:
+            importance = alert.size / signal.hour_deviation
+        else:
+            so_far = abs(math.log(alert.after / episode.start_price))
+            importance = max(so_far, alert.size) / episode.hour_deviation
+        oldest_ns = alert.end_ns - tuning.PAGES_COUNT_NS
+        self.pages_ns = [page_ns for page_ns in self.pages_ns if page_ns > oldest_ns]
+        least = episodes.least_importance(len(self.pages_ns))
+        episode, severity = episodes.rank(episode, alert, importance, is_move, least)
+        self.pages_ns += [alert.end_ns] * (severity != "notice")
+        start_ns = min(episode.start_ns or time_ns, time_ns)
+        episode = replace(episode, start_ns=start_ns, last_ns=own_ns, extended=signal.extended)
+        major = is_move or severity != "notice"
+        self.episode = episodes.prolonged(episode, alert.end_ns, major, interval_ns)
+        return episode.id, severity, importance
+
+    def _move(self, signal: Signal, interval_ns: int) -> Move:
+        move_id, length_ns = self.new_id("move", signal.end_ns), signal.end_ns - signal.start_ns
+        episode, severity, importance = self._rank(move_id, signal, signal.start_ns, interval_ns)
+        when = wording.clock_time(signal.end_ns, self.zone)
+        return Move(
+            id=move_id,
+            source=self.source,
+            symbol=self.symbol,
+            time=format_time(signal.start_ns),
+            detected=format_time(signal.end_ns),
+            return_bp=1e4 * math.log(signal.after / signal.before),
+            price_before=signal.before,
+            price_after=signal.after,
+            severity=severity,
+            episode=episode,
+            importance=importance,
+            message=wording.move(
+                self.symbol, signal.before, signal.after, length_ns, importance, when
+            ),
+        )
+
     def _jump(self, signal: Signal, interval_ns: int) -> Jump:
         time_ns = signal.start_ns - self.bar_stamp_lead_ns * signal.number
         jump_id, earlier = self.new_id("jump", time_ns), self.episode
-        current = earlier
-        if current is None or not episodes.continues(current, time_ns, interval_ns):
-            current = OpenEpisode(jump_id, signal.before, signal.hour_deviation, time_ns)
-        self.episode, severity, importance = episodes.rank(
-            current, time_ns, signal.before, signal.after
-        )
+        episode, severity, importance = self._rank(jump_id, signal, time_ns, interval_ns)
         return_bp = 1e4 * math.log(signal.after / signal.before)
         self.latest_alerts.append(
             _Alert(jump_id, time_ns, return_bp, severity, earlier, signal.extended)
@@ -94,7 +177,11 @@ class AlertBuilder(msgspec.Struct, kw_only=True):
         if len(self.jumps) < _MAX_KEPT and not signal.extended:
             self.jumps.append((time_ns, return_bp))
         when = wording.clock_time(time_ns, self.zone)
-        message = wording.jump(self.symbol, signal.before, signal.after, signal.statistic, when)
+        overnight = signal.before_ns < self.reopened_ns <= signal.start_ns
+        length_ns = None if overnight else signal.start_ns - signal.before_ns
+        message = wording.jump(
+            self.symbol, signal.before, signal.after, length_ns, signal.statistic, when
+        )
         if signal.start_ns - self.reopened_ns <= max(interval_ns, tuning.QUIET_NS):
             message += wording.split_hint(signal.before, signal.after)
         return Jump(
@@ -109,7 +196,7 @@ class AlertBuilder(msgspec.Struct, kw_only=True):
             statistic=signal.statistic,
             threshold=signal.threshold,
             severity=severity,
-            episode=current.id,
+            episode=episode,
             importance=importance,
             message=message,
         )
@@ -120,6 +207,8 @@ class AlertBuilder(msgspec.Struct, kw_only=True):
         # A feed that keeps misprinting must not page each time, so then the episode goes on.
         if not 0 < signal.end_ns - self.retracted_ns <= tuning.QUIET_NS:
             self.episode = alert.earlier_episode
+        if alert.severity != "notice":
+            del self.pages_ns[-1:]
         self.retractions += not signal.extended
         if self.jumps[-1:] == [(alert.time_ns, alert.return_bp)]:
             self.jumps.pop()
@@ -165,3 +254,10 @@ class AlertBuilder(msgspec.Struct, kw_only=True):
             state="ready" if ready else "warming",
             message=wording.warmup(self.symbol, ready, when),
         )
+
+
+def _as_one_page(jump: Jump, move: Move) -> list[Event]:
+    """A bar can be a jump and complete a move. The jump pages, unless it is under half the move."""
+    if move.return_bp / jump.return_bp >= 2:
+        return [replace(jump, severity="notice"), move]
+    return [replace(jump, severity=move.severity), replace(move, severity="notice")]

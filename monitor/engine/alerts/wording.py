@@ -9,7 +9,7 @@ from typing import Final
 from zoneinfo import ZoneInfo
 
 from monitor.engine import tuning
-from monitor.text import duration
+from monitor.text import duration, move_size
 from monitor.times import SECOND_NS
 
 _NAMED_SYMBOLS: Final = 8
@@ -33,14 +33,43 @@ def _price(price: float) -> str:
     return f"{whole}.{fraction.rstrip('0'):0<2}"
 
 
-def _size(return_bp: float) -> str:
-    return f"{abs(return_bp):.{1 if abs(return_bp) < 100 else 0}f} bp"
+def _change(before: float, after: float, took: str) -> str:
+    way, size = "rose" if after > before else "fell", move_size(1e4 * math.log(after / before))
+    return f"{way} {size}{took} from {_price(before)} to {_price(after)}"
 
 
-def jump(symbol: str, before: float, after: float, statistic: float, when: str) -> str:
-    move = f"{'rose' if after > before else 'fell'} {_size(1e4 * math.log(after / before))}"
-    prices = f"from {_price(before)} to {_price(after)}"
-    return f"{symbol} {move} {prices}, {abs(statistic):.1f} times its usual move, at {when}"
+def _took(length_ns: int) -> str:
+    return f" in {duration(max(length_ns / SECOND_NS, 1))},"
+
+
+def jump(
+    symbol: str, before: float, after: float, length_ns: int | None, statistic: float, when: str
+) -> str:
+    """`length_ns` is None across a night. A small jump does without it."""
+    took = " overnight," if length_ns is None else _took(length_ns)
+    change = _change(before, after, took if abs(math.log(after / before)) >= 0.01 else "")
+    return f"{symbol} {change}, {abs(statistic):.1f} times its usual move, at {when}"
+
+
+def move(
+    symbol: str, before: float, after: float, length_ns: int, importance: float, when: str
+) -> str:
+    change = _change(before, after, _took(length_ns))
+    return f"{symbol} {change}, {importance:.1f} times an ordinary hour's move, at {when}"
+
+
+def episode(
+    symbol: str,
+    before: float,
+    extreme: float,
+    length_ns: int,
+    recovered: float,
+    last: float,
+    when: str,
+) -> str:
+    share = "None" if recovered < 0.005 else "All" if recovered >= 0.995 else f"{recovered:.0%}"
+    outcome = f"{share} of it had come back, at {_price(last)}, by {when}"
+    return f"{symbol} in all {_change(before, extreme, _took(length_ns))}. {outcome}"
 
 
 def split_hint(before: float, after: float) -> str:
@@ -54,7 +83,7 @@ def split_hint(before: float, after: float) -> str:
 
 
 def retraction(symbol: str, return_bp: float, when: str, reason: str) -> str:
-    return f"{symbol} did not jump {_size(return_bp)} at {when}: {reason}"
+    return f"{symbol} did not jump {move_size(return_bp)} at {when}: {reason}"
 
 
 def gap(symbol: str, reason: str, length_ns: int, count: int, when: str) -> str:
@@ -68,11 +97,12 @@ def warmup(symbol: str, ready: bool, when: str) -> str:
     return f"{symbol} is warming up from {when}, and cannot alert yet"
 
 
-def market(symbols: Sequence[str], rises: int, when: str) -> str:
-    names = ", ".join(symbols[:_NAMED_SYMBOLS])
-    if len(symbols) > _NAMED_SYMBOLS:
-        names += f" and {len(symbols) - _NAMED_SYMBOLS} more"
-    if len(symbols) == 1:
-        return f"{names} followed the market {'up' if rises else 'down'} at {when}"
-    sides = f"{rises} up, {len(symbols) - rises} down"
-    return f"{len(symbols)} symbols jumped together ({sides}) at {when}: {names}"
+def market(largest_first: Sequence[str], median_bp: float, worst_bp: float, when: str) -> str:
+    (worst, *others), way = largest_first, "rose" if median_bp > 0 else "fell"
+    if not others:
+        return f"{worst} {way} {move_size(worst_bp)} with the market, from {when}"
+    names = ", ".join(others[:_NAMED_SYMBOLS])
+    if len(others) > _NAMED_SYMBOLS:
+        names += f" and {len(others) - _NAMED_SYMBOLS} more"
+    sizes = f"typically {move_size(median_bp)} and {worst} {move_size(worst_bp)}"
+    return f"{len(largest_first)} symbols {way} together, {sizes}, from {when}. The others: {names}"

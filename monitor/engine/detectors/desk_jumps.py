@@ -13,6 +13,7 @@ import numpy as np
 
 from monitor.engine import codes, tuning
 from monitor.engine.detectors import Parameters
+from monitor.engine.detectors.yardstick import learn_session
 from monitor.engine.kernel.intervals import edge_ns, intervals_before
 from monitor.engine.kernel.memory import compiled, emit
 from monitor.engine.kernel.volatility import (
@@ -50,10 +51,11 @@ def reset(s: SymbolState, parameters: Parameters) -> None:
         s.long_squares = s.long_spans = 0
     s.near = s.far = s.level
     s.near_ns = s.far_ns = s.last_ns
-    s.long_products = s.last_adjusted = s.watch_end_ns = s.streak = s.hits = 0
+    s.long_products = s.last_adjusted = s.watch_end_ns = s.streak = 0
 
 
 def open_session(s: SymbolState, parameters: Parameters) -> None:
+    learn_session(s, parameters.returns_per_session * parameters.interval_ns)
     s.long_decay = 1 - 1 / (tuning.LONG_RUN_SESSIONS * parameters.returns_per_session)
 
 
@@ -111,7 +113,7 @@ def anchor_at_level(s: SymbolState) -> None:
     """Measure later prints from the present level."""
     s.near = s.far = s.level
     s.near_ns = s.far_ns = s.level_ns
-    s.streak = s.hits = 0
+    s.streak = 0
     s.watch_end_ns = 0
 
 
@@ -135,35 +137,35 @@ def _test(s: SymbolState, feed: FeedState, time_ns: int, price: float) -> bool:
     """Start, extend or end a streak. True if this print confirmed a jump."""
     # A streak's later prints say whether the move held, not that it took longer.
     moved_ns = s.streak_ns if s.streak and s.hole_end_ns <= s.streak_ns else time_ns
-    anchor, statistic = s.near, _statistic(s, s.near, s.near_ns, 1.0, moved_ns, price)
+    anchor, anchor_ns = s.near, s.near_ns
+    statistic = _statistic(s, s.near, s.near_ns, 1.0, moved_ns, price)
     if abs(statistic) <= s.threshold:
         longer = _statistic(s, s.far, s.far_ns, 2.0, moved_ns, price)
         if abs(longer) > abs(statistic):
-            anchor, statistic = s.far, longer
+            anchor, anchor_ns, statistic = s.far, s.far_ns, longer
     hit = abs(statistic) > s.threshold
     if s.bar_ns:
         s.statistic = statistic
         keep_statistic(s, time_ns)
     if s.streak and statistic * s.direction > tuning.STREAK_SHARE * s.threshold:
         s.streak += 1
-        s.hits += hit
     else:
-        s.streak = s.hits = hit
+        s.streak = hit
         s.streak_ns, s.direction = time_ns, math.copysign(1.0, statistic)
     lasted = (
         s.streak >= tuning.CONFIRMING_PRINTS or time_ns - s.streak_ns >= tuning.SLOW_CONFIRMATION_NS
     )
-    if hit and (s.certain or (s.hits >= 2 and lasted)):
+    if hit and (s.certain or lasted):
         s.statistic = statistic
         keep_statistic(s, time_ns)
         signal = emit(s, feed, codes.JUMP, s.streak_ns, time_ns)
-        signal.before, signal.after = anchor, price
+        signal.before, signal.before_ns, signal.after = anchor, anchor_ns, price
         signal.statistic, signal.threshold = statistic, s.threshold
         signal.hour_deviation = hour_deviation(s, ordinary_variance(s))
         signal.number = s.bar_ns > 0 and s.certain == codes.LAST_PRICE
         return True
     if s.streak >= tuning.MAX_STREAK:
-        s.streak = s.hits = 0
+        s.streak = 0
     return False
 
 

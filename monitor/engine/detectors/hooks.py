@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from monitor.engine import codes
-from monitor.engine.detectors import desk_jumps, textbook_jumps
+from monitor.engine.detectors import desk_jumps, episode_range, moves, textbook_jumps
 from monitor.engine.kernel.memory import compiled
 from monitor.engine.state import FeedState, SymbolState
 
@@ -17,6 +17,14 @@ def on_price(s: SymbolState, feed: FeedState, time_ns: int, price: float) -> int
     alerts = desk_jumps.on_price(s, feed, time_ns, price) if s.mode == codes.DESK else 0
     s.level, s.level_ns = price, time_ns
     return alerts
+
+
+@compiled
+def on_good_price(s: SymbolState, feed: FeedState, time_ns: int, price: float) -> None:
+    """The latest price is past probation. None is skipped, so this must be cheap."""
+    episode_range.on_good_price(s, feed, time_ns, price)
+    if s.mode == codes.DESK:
+        moves.on_good_price(s, feed, time_ns, price)
 
 
 @compiled
@@ -44,4 +52,6 @@ def on_new_day(s: SymbolState) -> None:
 @compiled
 def on_rescale(s: SymbolState, factor: float) -> None:
     """Every price so far now stands for `factor` times as much: a split, a dividend or a roll."""
+    moves.forget_prices(s)
+    s.sampled, s.follow_until_ns = factor * s.sampled, 0
     desk_jumps.anchor_at_level(s)

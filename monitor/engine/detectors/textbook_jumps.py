@@ -55,6 +55,7 @@ def on_interval(s: SymbolState, feed: FeedState, move: float, end_ns: int) -> No
         if abs(s.statistic) > s.threshold:
             signal = emit(s, feed, codes.JUMP, end_ns, end_ns)
             signal.before, signal.after = s.reference, s.price
+            signal.before_ns = s.reference_ns
             signal.statistic, signal.threshold = s.statistic, s.threshold
             signal.hour_deviation = hour_deviation(s, s.sum_squares / s.window_size)
     square = move * move if abs(move) <= s.cutoff else 0.0

@@ -36,6 +36,8 @@ def believe(s: SymbolState, feed: FeedState, time_ns: int, price: float, kind: i
     hooks.on_price(s, feed, time_ns, price)
     s.certain = 0
     sample(s, feed, kept_ns, price)
+    if kind == codes.BAR_OPEN:
+        hooks.on_good_price(s, feed, time_ns, price)
 
 
 @compiled

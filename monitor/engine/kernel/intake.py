@@ -159,6 +159,8 @@ def take_trade(s: SymbolState, feed: FeedState, row: Row) -> None:
         take_certain(s, feed, row.time_ns, price)
     else:
         take_print(s, feed, time_ns, price, row.trade_id)
+    if not s.queued:
+        hooks.on_good_price(s, feed, row.time_ns, s.price)
 
 
 @compiled

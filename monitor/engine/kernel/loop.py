@@ -1,7 +1,8 @@
 """The loop over a batch: the feed's clock, stamps from the future, and the fast path.
 
 The kernel knows no calendar and allocates nothing. When it needs a new symbol, the next segment
-or a round of closes, it returns that need, and is called again where it left off.
+or a round of closes, it returns that need, and is called again where it left off. It also returns
+after any trade that raised a signal, since what the alerts make of it bears on the next trade.
 """
 
 from __future__ import annotations
@@ -21,6 +22,7 @@ from connectors.batch import (
     SNAPSHOT,
 )
 from monitor.engine import codes, tuning
+from monitor.engine.detectors import hooks
 from monitor.engine.kernel.bad_prints import cancel_print, leap_limit, learn_step
 from monitor.engine.kernel.hours import await_auction, is_in_hours, is_past_segment
 from monitor.engine.kernel.intake import (
@@ -44,8 +46,6 @@ from monitor.engine.kernel.row import Row, pending_row, set_pending
 from monitor.engine.kernel.sampling import keep_price
 from monitor.engine.kernel.trade_ids import is_duplicate
 from monitor.engine.state import (
-    SIGNAL_CAPACITY,
-    SIGNAL_MARGIN,
     FeedState,
     SymbolState,
 )
@@ -102,6 +102,8 @@ def _release_pending(states: Any, s: SymbolState, feed: FeedState) -> int:
         s.pending -= 1
         for index in range(s.pending):
             set_pending(s, index, pending_row(s, index + 1))
+        if feed.signal_count:
+            return codes.SIGNALS
     return codes.DONE
 
 
@@ -173,6 +175,7 @@ def _take_routinely(s: SymbolState, feed: FeedState, time_ns: int, price: float)
     learn_step(s, abs(price - s.level))
     s.level, s.level_ns, s.last_ns = price, time_ns, time_ns
     keep_price(s, time_ns, price)
+    hooks.on_good_price(s, feed, time_ns, price)
 
 
 @compiled
@@ -237,13 +240,14 @@ def run_task(
             if width > 0:
                 learn_spread(s, stamp_ns, width)
             _take_routinely(s, feed, stamp_ns, believed)
-            continue
+            if not feed.signal_count:
+                continue
         else:
             opening = bar_open[row - 1] if len(bar_open) else 0.0
             whole = Row(stamp_ns, value, bits, number, opening, width, name)
             need = _take_slowly(states, s, feed, whole)
         feed.slot = slot
-        if need == codes.DONE and feed.signal_count > SIGNAL_CAPACITY - SIGNAL_MARGIN:
-            need = codes.SIGNALS_FULL
+        if need == codes.DONE and feed.signal_count:
+            need = codes.SIGNALS
     feed.row = row
     return need

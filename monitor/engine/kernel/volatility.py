@@ -40,13 +40,13 @@ def _expected_by(s: SymbolState, time_ns: int) -> float:
 
 
 @compiled
-def _mean_factor(s: SymbolState, start_ns: int, end_ns: int) -> float:
+def mean_factor(s: SymbolState, start_ns: int, end_ns: int) -> float:
     start_ns = min(start_ns, end_ns - s.interval_ns)
     return (_expected_by(s, end_ns) - _expected_by(s, start_ns)) * MINUTE_NS / (end_ns - start_ns)
 
 
 @compiled
-def _tick_variance(s: SymbolState) -> float:
+def tick_variance(s: SymbolState) -> float:
     return float(tuning.TICK_FLOOR * (s.tick / s.level) ** 2)
 
 
@@ -54,18 +54,18 @@ def _tick_variance(s: SymbolState) -> float:
 def variance_between(s: SymbolState, start_ns: int, end_ns: int, least_span: float) -> float:
     """The variance of the return between two instants, taken as `least_span` apart or more."""
     span = max((end_ns - start_ns) / s.interval_ns, least_span)
-    seasonal = s.base_variance * _mean_factor(s, start_ns, end_ns)
+    seasonal = s.base_variance * mean_factor(s, start_ns, end_ns)
     # Where the expected pattern fits worse than none at all, it must not lower the estimate.
     variance = seasonal + s.flat_weight * max(s.flat_variance - seasonal, 0.0)
     # Bid-ask bounce adds the same to a long return as to a short one.
     span += s.bounce * min(s.sum_spans / s.window_count - span, 0.0)
-    return float(max(variance * span, _tick_variance(s)))
+    return float(max(variance * span, tick_variance(s)))
 
 
 @compiled
 def ordinary_variance(s: SymbolState) -> float:
     """The variance of one interval's return at an average time of the last few days."""
-    return float(max(s.long_squares / s.long_spans, _tick_variance(s), s.least_variance))
+    return float(max(s.long_squares / s.long_spans, tick_variance(s), s.least_variance))
 
 
 @compiled
@@ -149,7 +149,7 @@ def _finish_warm_up(s: SymbolState, feed: FeedState, time_ns: int) -> None:
     rows, largest = window(s), 0.0
     for row in range(s.window_count):
         largest = max(largest, rows[row, codes.ADJUSTED_SQUARE])
-    typical = max((s.sum_adjusted - largest) / s.sum_spans, _tick_variance(s))
+    typical = max((s.sum_adjusted - largest) / s.sum_spans, tick_variance(s))
     for row in range(s.window_count):
         limit = tuning.CLIP * typical * max(rows[row, codes.SPAN], 1.0)
         if rows[row, codes.ADJUSTED_SQUARE] > limit:
@@ -166,7 +166,7 @@ def _finish_warm_up(s: SymbolState, feed: FeedState, time_ns: int) -> None:
 @compiled
 def _weigh_flat_pattern(s: SymbolState, square: float, factor: float, span: float) -> None:
     """Add to the log-likelihood ratio of "no time-of-day pattern" against the expected one."""
-    floor, span = _tick_variance(s), max(span, 1.0)
+    floor, span = tick_variance(s), max(span, 1.0)
     flat = max(s.flat_variance, floor) * span
     seasonal = max(s.sum_adjusted / s.sum_spans * factor, floor) * span
     evidence = 0.5 * (math.log(seasonal / flat) + square / seasonal - square / flat)
@@ -180,7 +180,7 @@ def _weigh_flat_pattern(s: SymbolState, square: float, factor: float, span: floa
 def learn_return(s: SymbolState, feed: FeedState, move: float, start_ns: int, end_ns: int) -> None:
     """Desk mode: take in the return between two trades, over the time that really passed."""
     span = max((end_ns - start_ns) / s.interval_ns, tuning.MIN_SPAN)
-    factor = _mean_factor(s, start_ns, end_ns)
+    factor = mean_factor(s, start_ns, end_ns)
     square = move * move
     if s.warm:
         square = min(square, tuning.CLIP * variance_between(s, start_ns, end_ns, 1.0))

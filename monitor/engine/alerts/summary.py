@@ -1,0 +1,48 @@
+"""The `episode` event: how far an episode went, how fast, and how much of it came back."""
+
+from __future__ import annotations
+
+import math
+
+from msgspec.structs import replace
+
+from monitor.engine.alerts import wording
+from monitor.engine.alerts.episodes import OpenEpisode
+from monitor.engine.state import SymbolState
+from monitor.events import Episode, event_id
+from monitor.times import format_time
+
+
+def summary(
+    episode: OpenEpisode, s: SymbolState, end_ns: int, source: str, symbol: str, zone: str
+) -> Episode:
+    """Alerts know a leg only as far as they last reported it. `s` has followed every price."""
+    leg = episode.largest
+    assert leg is not None
+    extreme, extreme_ns = (
+        (s.follow_high, s.follow_high_ns) if leg.rises else (s.follow_low, s.follow_low_ns)
+    )
+    if extreme_ns >= leg.end_ns and (extreme > leg.after) == leg.rises and extreme != leg.after:
+        leg = replace(leg, after=extreme, end_ns=extreme_ns)
+    end_ns = max(end_ns, leg.end_ns)  # a closing auction prints after the bell
+    recovered = max((s.follow_last - leg.after) / (leg.before - leg.after), 0.0)
+    length_ns, when = leg.end_ns - leg.start_ns, wording.clock_time(end_ns, zone)
+    return Episode(
+        id=event_id("episode", episode.id),
+        source=source,
+        symbol=symbol,
+        episode=episode.id,
+        start=format_time(min(episode.start_ns, leg.start_ns)),
+        end=format_time(end_ns),
+        return_bp=1e4 * math.log(leg.after / leg.before),
+        price_before=leg.before,
+        price_extreme=leg.after,
+        price_after=s.follow_last,
+        leg_start=format_time(leg.start_ns),
+        extreme_time=format_time(leg.end_ns),
+        recovered=recovered,
+        severity="notice",
+        message=wording.episode(
+            symbol, leg.before, leg.after, length_ns, recovered, s.follow_last, when
+        ),
+    )

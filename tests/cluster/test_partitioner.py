@@ -109,7 +109,7 @@ def test_a_large_batch_is_cut_to_the_message_limit():
 
 def test_damage_is_told_from_a_newer_format():
     with pytest.raises(NewerFormatError, match="upgrade"):
-        decode_steps(msgspec.msgpack.encode((2, "anything")))
+        decode_steps(msgspec.msgpack.encode((99, "anything")))
     for data in (b"", b'{"price": 1}', encode_steps([batches()[0]])[:-9]):
         with pytest.raises(InputError, match="not jumpmon's trades"):
             decode_steps(data)

@@ -21,7 +21,7 @@ from monitor.events import Episode, Event, Jump, Move, Retraction, Session
 from monitor.outputs.export import day_rows
 from monitor.replay import play
 from monitor.replay.reading_notes import reading_notes, recognised
-from monitor.replay.summary import doubts
+from monitor.replay.summary import calendar_warnings, doubts
 from monitor.runtime.bar_stamps import fit_bar_stamps
 
 _READING: Final = frozenset(field.name for field in fields(ReadOptions))
@@ -96,7 +96,8 @@ def scan(trades: Any, **settings: Any) -> Scan:
         fit_bar_stamps(tape, [market])
         engine = Engine(market)
         results = list(play(engine, tape))
-    notes = recognised(tape), *reading_notes(tape), *doubts(engine, options.timezone)
+    notes = recognised(tape), *reading_notes(tape), *calendar_warnings(results)
+    notes += tuple(doubts(engine, options.timezone))
     for note in notes:
         if note.startswith("warning: "):
             warnings.warn(note.removeprefix("warning: "), stacklevel=2)

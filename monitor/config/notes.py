@@ -42,7 +42,7 @@ def _market_notes(market: Market, earlier: Sequence[Market]) -> Iterator[str]:
             yield f"reads {name!r} as one symbol: give each its own quotes"
     end = market.schedule.holidays_end
     if end and end <= (date.today() + _HOLIDAYS_NOTICE).isoformat():
-        yield f"follows {holidays_run_out(market.schedule)}"
+        yield f"needs holidays. {holidays_run_out(market.schedule)}"
     default = Market()
     for key in _UNREAD_KEYS[market.mode]:
         if getattr(market, key) != getattr(default, key):

@@ -8,8 +8,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from connectors.actions import Action
+from monitor.engine import tuning
 from monitor.engine.state import SymbolState
 from monitor.engine.symbol import Symbol
+from monitor.times import HOUR_NS
 
 
 def carry_over(symbol: Symbol, opening: Symbol, actions: Sequence[Action]) -> None:
@@ -21,6 +23,8 @@ def carry_over(symbol: Symbol, opening: Symbol, actions: Sequence[Action]) -> No
         _restate(opening, factor)
     if any(action.date == today and action.action == "split" for action in actions):
         symbol.state.pending_open[0] = 0  # some vendors open that bar at the old price
+    if s.extended and not s.least_variance:
+        s.least_variance = tuning.FIRST_HOUR_DEVIATION**2 * s.interval_ns / HOUR_NS
     if other is None or not other.state.level or other.state.last_ns < s.last_ns:
         return
     price = other.state.level * _factor(other, actions, today)
@@ -60,7 +64,8 @@ def _continue_from_regular(s: SymbolState, regular: SymbolState, price: float) -
         s.tick, s.tick_rate = factor * regular.tick, 1
         s.leap_limit, s.typical_step = factor * regular.leap_limit, factor * regular.typical_step
     if regular.warm and regular.interval_ns == s.interval_ns:
-        s.least_variance = regular.long_squares / regular.long_spans
+        by_yardstick = regular.yardstick**2 * s.interval_ns / HOUR_NS
+        s.least_variance = max(regular.long_squares / regular.long_spans, by_yardstick)
         if not s.warm:
             s.warm, s.long_squares, s.long_spans = 1, regular.long_squares, regular.long_spans
             s.window_count = 0

@@ -32,7 +32,7 @@ EXPECTED, STATISTIC, THRESHOLD, SEEN_SQUARES, SEEN_SPAN = range(5)
 WINDOW_COLUMNS, MINUTE_COLUMNS = 3, 5
 
 # Kinds of signal, and the reasons for a retraction.
-JUMP, MOVE, EPISODE_END, RETRACT, GAP, WARMING, READY = range(7)
+JUMP, MOVE, EPISODE_END, RETRACT, GAP, WARMING, READY, OFF_CALENDAR = range(8)
 CAME_BACK, CANCELLED = range(2)
 
 # What the kernel is asked to do, and why it returns.

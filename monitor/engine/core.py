@@ -170,6 +170,7 @@ class Engine:
                 bad_prints=counts.bad_prints,
                 rejected=counts.rejected,
                 market_stage=self._feeds[source].stage.export(),
+                calendar_notes=self._feeds[source].notes.said,
                 next_close_ns=self._feeds[source].state.next_close_ns,
             )
             for source, counts in self.counts().items()
@@ -184,7 +185,7 @@ class Engine:
         remaining = iter(parts)
         for saved in saving.FEEDS_FORMAT.unpack(next(remaining, b"")):
             feed = fresh._feed(saved.source)
-            feed.advanced_ns = saved.advanced_ns
+            feed.advanced_ns, feed.notes.said = saved.advanced_ns, saved.calendar_notes
             feed.stage = MarketStage.restore(saved.market_stage)
             s = feed.state
             s.clock_ns, s.received, s.bad_prints = saved.clock_ns, saved.received, saved.bad_prints

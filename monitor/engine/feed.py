@@ -13,6 +13,7 @@ from connectors.batch import TradeBatch
 from connectors.errors import InputError
 from monitor.engine import codes, tuning, views
 from monitor.engine.alerts.grouping import MarketStage
+from monitor.engine.calendar_notes import CalendarNotes
 from monitor.engine.carry_over import carry_over
 from monitor.engine.kernel import compile_kernel
 from monitor.engine.registry import Registry
@@ -45,6 +46,7 @@ class Feed:
     def __init__(self, source: str, registry: Registry, fold_market: bool) -> None:
         self.source = source
         self.stage = MarketStage()
+        self.notes = CalendarNotes(source)
         self.advanced_ns = 0
         self.closes_at_once: int | None = None
         self.overdue: deque[int] = deque()  # slots whose close has been put off
@@ -148,13 +150,14 @@ class Feed:
         if need == codes.NEW_SYMBOL:
             self._admit(row, slots)
         elif need == codes.NEXT_SEGMENT:
-            self._roll(symbols[self.state.needy_slot], symbols[slot].state.pending_ns[0])
+            self._roll(symbols[self.state.target], symbols[slot].state.pending_ns[0])
         elif need == codes.FIRST_TRADE:
             actions = self._registry.actions_for(symbols[slot].alerts.symbol)
-            opening = symbols[self.state.needy_slot]
+            opening = symbols[self.state.target]
             if opening is symbols[slot] and opening.extended:
                 self._end_episode(opening.extended)
             carry_over(symbols[slot], opening, actions)
+            self._results += self.notes.on_open(opening.calendar, symbols[slot].state.pending_ns[0])
         elif need == codes.OWN_CLOSE:
             self._close_symbol(symbols[slot])
         elif need == codes.ID_MEMORY:
@@ -184,6 +187,10 @@ class Feed:
         count, self.state.signal_count = self.state.signal_count, 0
         signals = [Signal.at(self._signals, index) for index in range(count)]
         symbol = self._registry.symbols[signals[0].slot]
+        if signals[-1].kind == codes.OFF_CALENDAR:
+            self._results += self.notes.on_trading_outside(symbol.calendar, signals.pop().end_ns)
+            if not signals:
+                return
         events = symbol.alerts.events_for(signals, symbol.state)
         if self._fold_market:
             watched = len(self._registry.slots[self.source])

@@ -38,6 +38,7 @@ class SavedFeed(msgspec.Struct, frozen=True):
     bad_prints: int
     rejected: dict[str, int]
     market_stage: bytes
+    calendar_notes: list[str] = []  # the ids of those already given
     next_close_ns: int = NEVER  # may be earlier than any symbol's, once one waits for its auction
 
 

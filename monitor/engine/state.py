@@ -138,6 +138,8 @@ class SymbolState(CStruct):
     due_ns: int = NEVER  # when the segment will be closed
     marked_due_ns: int  # or when, if the feed marks sale conditions and so the closing auction
     auction_ns: int = NEVER  # from here to `due_ns`, any trade is the closing auction
+    outside_first_ns: int  # of a run of trades outside the calendar
+    outside_last_ns: int
     unopened: Int32  # the session has had no trade in its hours yet
     certain: Int32  # the kind of the price in hand, if it needs no later one to confirm it
     extended: Int32  # this state watches a symbol's extended hours,
@@ -201,7 +203,7 @@ class FeedState(CStruct):
     bad_prints: int
     task: int
     slot: int
-    needy_slot: int  # the state that lacks a session: that of `slot`, or its extended hours'
+    target: int  # the slot that takes the row in hand: `slot`, or that of its extended hours
     row: int
     task_ns: int
     signals_at: int

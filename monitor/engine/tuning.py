@@ -16,6 +16,8 @@ LONG_LEAP_NS: Final = 5 * DAY_NS  # longer than a weekend with its holidays,
 LONG_LEAP_TRADES: Final = 4  # so it takes more trades to believe
 CLOSE_GRACE_NS: Final = 5 * SECOND_NS  # the day's last trades are still on their way at the bell
 AUCTION_WAIT_NS: Final = 10 * MINUTE_NS  # NYSE closes most stocks within two minutes, a few later
+OFF_CALENDAR_NS: Final = 15 * MINUTE_NS  # trading outside the calendar this long is a session,
+OFF_CALENDAR_PAUSE_NS: Final = 5 * MINUTE_NS  # unless it pauses for longer, as late reports do
 SILENT_WAITS: Final = 7.0  # of the wait that a random instant falls in: 14 mean Poisson waits
 SILENT_BARS: Final = 3.0  # vendors leave out a bar or two without trades
 MIN_SILENCE_NS: Final = MINUTE_NS  # a busy symbol's short pauses are no news
@@ -63,7 +65,7 @@ MAX_SPREAD_RATE: Final = 1 / 16  # nor one quote after a silence
 SPREAD_CLIP: Final = 2.0  # times the usual: a spread that stays wide is learnt, but gradually
 
 # ---- Volatility
-LOCKED_INTERVALS: Final = 8  # a price that trades unchanged for longer is held, as at a limit
+LOCKED_INTERVALS: Final = 16  # a thin stock can trade unchanged for half as long; more is a limit
 WINDOW: Final = 120  # returns: half an hour at 15 s, over which volatility is about constant
 WARM_UP_RETURNS: Final = 16  # with fewer, Student's threshold is too high to be of use
 CARRIED_RETURNS: Final = 12  # yesterday's weight at an open: a guess that minutes can overrule
@@ -83,6 +85,8 @@ CLOSED_WEIGHT: Final = 0.4  # of a trading hour's variance: high, since earnings
 # stock's whole night holds about two) and a few minutes of their own, which are mostly bounce.
 EXTENDED_SILENCE_NS: Final = 60 * MINUTE_NS
 EXTENDED_PAUSE_NS: Final = 5 * MINUTE_NS
+FIRST_HOUR_DEVIATION: Final = 0.006  # a typical stock's, until a regular session shows its own
+EXTENDED_IMPORTANCE: Final = 1.5  # for a page, since a few hundred shares then move the price
 
 # ---- The intraday pattern. The prior is the U shape of US stocks' volatility: a midday level,
 # and three rushes, each with its height and the minutes in which it fades.

@@ -14,7 +14,9 @@ from monitor.events import Feed, FeedCondition
 from monitor.outputs.engine_view import EngineView
 from monitor.times import SECOND_NS
 
-_FAULTS: Final = [state for state in get_args(FeedCondition) if state != "back"]
+_FAULTS: Final = [
+    state for state in get_args(FeedCondition) if state not in ("back", "off_calendar")
+]
 _NO_TRADES: Final = SourceCounts(received=0, rejected={}, bad_prints=0, clock_ns=0)
 
 
@@ -25,7 +27,8 @@ class FeedCollector(Collector):
         self._states: dict[str, str] = {}
 
     def note(self, event: Feed) -> None:
-        self._states[event.source] = event.state
+        if event.state != "off_calendar":  # it tells of one day, and no `back` ends it
+            self._states[event.source] = event.state
 
     def collect(self) -> Iterator[Metric]:
         counts = dict.fromkeys(self._feeds, _NO_TRADES) | dict(self._engine.counts())

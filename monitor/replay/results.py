@@ -10,11 +10,11 @@ from typing import Final, cast
 
 from connectors.files.row_counts import RowCounts
 from monitor.engine import DaySnapshot, Engine, Market, Result
-from monitor.events import Alert, Event
+from monitor.events import Alert, Event, Feed
 from monitor.replay.observers import Observers
 from monitor.replay.request import Request
 from monitor.replay.sinks import Sinks
-from monitor.replay.summary import doubts, refuse_if_unusable, say, totals
+from monitor.replay.summary import calendar_warnings, doubts, refuse_if_unusable, say, totals
 from monitor.replay.warm_start import StateFolder
 from monitor.runtime.spool import pack_result, read_spool
 from monitor.store import Store
@@ -30,6 +30,7 @@ class ReplayResults:
         self.state: StateFolder | None = None
         self._spool = stack.enter_context(SpooledTemporaryFile(_IN_MEMORY_BYTES, prefix="jumpmon-"))  # noqa: SIM115
         self._counts: Counter[str] = Counter()  # by type; alerts by severity too
+        self._feed_events: list[Feed] = []
         self._sinks = Sinks(request, stack)
         if request.state:
             store = stack.enter_context(Store(request.state, write=True))
@@ -44,6 +45,7 @@ class ReplayResults:
     def collect(self, results: Iterable[Result], observers: Observers | None = None) -> None:
         """Take `results`, in place of any earlier ones."""
         self._counts.clear()
+        self._feed_events.clear()
         self._spool.seek(0)
         self._spool.truncate()
         for result in results:
@@ -53,6 +55,8 @@ class ReplayResults:
                 continue
             severity = f"{result.severity} " if isinstance(result, Alert) else ""
             self._counts[severity + result.type] += 1
+            if isinstance(result, Feed):
+                self._feed_events.append(result)
             if observers:
                 observers.observe(result)
             if self.request.speed:
@@ -61,7 +65,11 @@ class ReplayResults:
 
     def deliver(self, engine: Engine, tally: RowCounts | None, notes: Iterable[str] = ()) -> None:
         """The state comes first and the network last, so that a failure costs the least."""
-        notes = [*notes, *doubts(engine, self.request.timezone)]
+        notes = [
+            *notes,
+            *calendar_warnings(self._feed_events),
+            *doubts(engine, self.request.timezone),
+        ]
         if tally:  # a journal may hold a quiet hour
             refuse_if_unusable(engine, notes)
         if self.state:

@@ -5,14 +5,16 @@ from __future__ import annotations
 import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Final
 
 from connectors.errors import InputError
 from connectors.files.row_counts import RowCounts
 from monitor.engine import Engine, Market
-from monitor.events import SEVERITIES
+from monitor.events import SEVERITIES, Feed
 from monitor.text import counted, write_lines
 
-_MANY_ROWS = 100
+_MANY_ROWS: Final = 100
+_CALENDAR_WARNINGS: Final = 3
 
 
 def say(*lines: str) -> None:
@@ -69,6 +71,15 @@ def doubts(engine: Engine, timezone: str | None = None) -> Iterator[str]:
     ):
         if rejected[reason] > least:
             yield f"warning: {rejected[reason]:,} of {received:,} rows {advice}"
+
+
+def calendar_warnings(events: Iterable[object]) -> Iterator[str]:
+    """The first few `feed` events about the calendar, those that page before the rest."""
+    faults = [x for x in events if isinstance(x, Feed) and x.state == "off_calendar"]
+    faults.sort(key=lambda fault: fault.severity == "notice")
+    yield from (f"warning: {fault.message}" for fault in faults[:_CALENDAR_WARNINGS])
+    if more := len(faults[_CALENDAR_WARNINGS:]):
+        yield f"warning: and so on {counted(more, 'more day')}: see the feed events"
 
 
 def refuse_if_unusable(engine: Engine, notes: Sequence[str]) -> None:

@@ -106,7 +106,7 @@ class AlertLog:
         if event.type in LISTED_TYPES:
             self.revision += 1
             self._queues[level_of(event)].append((self.revision, event))
-        if isinstance(event, Feed):
+        if isinstance(event, Feed) and event.state != "off_calendar":  # no `back` ends that
             self.faults[event.source] = None if event.state == "back" else event.state
         elif isinstance(event, Jump | Move | Retraction | Session):
             history = self.symbols.setdefault((event.source, event.symbol), SymbolHistory())

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from connectors.batch import AUCTION, ODD_LOT, OFF_MARKET
 from connectors.files import read_trades
 from monitor.engine import DaySnapshot, Engine, Market
-from monitor.events import Gap, Jump, Retraction
+from monitor.events import Gap, Jump, Move, Retraction
 from monitor.times import parse_time
 from tests.engine.tapes import (
     DAY,
@@ -166,3 +166,17 @@ def test_neither_batches_nor_restarts_change_an_event(seed, edges, calendar, bar
         parts, watcher = watcher.export_state(), engine(**market)
         watcher.restore_state(parts)
     assert comparable(results + watcher.finish()) == comparable(run(tape, **market))
+
+
+def test_a_quiet_first_morning_is_no_yardstick():
+    morning = walk(3 * 3600, OPEN - 3 * HOUR, volatility=0.02, every=10)
+    assert pages(run(moved(morning, 30, 900), hours="extended")) == []
+    assert pages(run(moved(morning, 500, 900), hours="extended"))
+
+
+def test_a_slide_in_the_evening_is_a_move_and_the_evenings_drift_is_not():
+    day = walk(DAY, every=2)
+    evening = walk(3 * 3600, CLOSE + SECOND, 0.02, every=2, price=day.price[-1])
+    share = np.clip((np.arange(len(evening)) - 4000) / 600, 0, 1)
+    assert pages(run(day, moved(evening, -80 * share, 0), hours="extended")) == []
+    assert only(Move, pages(run(day, moved(evening, -600 * share, 0), hours="extended")))

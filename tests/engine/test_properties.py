@@ -111,14 +111,15 @@ def test_a_symbol_moved_alone_between_engines_gives_its_own_events(seed, edges, 
         return Engine(Market(**market), fold_market=False)
 
     tape, together, alone, results = unruly(seed, ordered=True), fresh(), fresh(), []
-    expected = [r for r in together.process(tape) + together.finish() if r.symbol == "S1"]
+    expected = together.process(tape) + together.finish()
     for piece in pieces(tape, edges):
         results += alone.process(piece.take(piece.symbol == tape.symbols.index("S1")))
         for source, name in alone.symbols():
             state, alone = alone.export_symbol(source, name), fresh()
             alone.restore_symbol(state)
     results += alone.advance(together.counts()["replay"].clock_ns) + alone.finish()
-    assert comparable(results) == comparable(expected)
+    own = [[r for r in each if getattr(r, "symbol", "") == "S1"] for each in (results, expected)]
+    assert comparable(own[0]) == comparable(own[1])
 
 
 @given(seeds, settings)

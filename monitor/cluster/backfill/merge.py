@@ -16,12 +16,14 @@ from monitor.cluster.backfill.task import TaskSettings
 from monitor.cluster.kafka.market_moves import zone_of
 from monitor.engine import DaySnapshot, Engine, Result, saving
 from monitor.engine.alerts.grouping import MarketStage
+from monitor.events import Feed
 from monitor.runtime.spool import read_spool
 
 
 def merged_results(folder: Path, index: TaskIndex, settings: TaskSettings) -> Iterator[Result]:
     """Through the market-wide stage. A day's snapshot comes just before its `session` event."""
     stage, arrivals_ns = MarketStage(), sorted(index.first_ns.values())
+    said: set[str] = set()
     with ExitStack() as stack:
         paths = [chain_file(folder, chain, "results") for chain in sorted(index.tasks)]
         chains = [read_spool(stack.enter_context(path.open("rb"))) for path in paths]
@@ -29,6 +31,10 @@ def merged_results(folder: Path, index: TaskIndex, settings: TaskSettings) -> It
             yield from stage.advance(known_ns)
             if isinstance(result, DaySnapshot):
                 yield result
+            elif isinstance(result, Feed):
+                if result.id not in said:  # each chain finds the same fault of the calendar
+                    said.add(result.id)
+                    yield result
             else:
                 watched = bisect_right(arrivals_ns, known_ns)
                 yield stage.admit(result, watched, zone_of(result, settings.markets))

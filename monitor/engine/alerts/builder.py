@@ -136,6 +136,7 @@ class AlertBuilder(msgspec.Struct, kw_only=True):
         oldest_ns = alert.end_ns - tuning.PAGES_COUNT_NS
         self.pages_ns = [page_ns for page_ns in self.pages_ns if page_ns > oldest_ns]
         least = episodes.least_importance(len(self.pages_ns))
+        least = max(least, tuning.EXTENDED_IMPORTANCE * signal.extended)
         episode, severity = episodes.rank(episode, alert, importance, is_move, least)
         self.pages_ns += [alert.end_ns] * (severity != "notice")
         start_ns = min(episode.start_ns or time_ns, time_ns)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from connectors.batch import AUCTION
-from monitor.engine import tuning
-from monitor.engine.kernel.memory import compiled
+from monitor.engine import codes, tuning
+from monitor.engine.kernel.memory import compiled, emit
 from monitor.engine.kernel.row import Row
 from monitor.engine.state import FeedState, SymbolState
 from monitor.engine.timing import NEVER
@@ -45,3 +45,14 @@ def close_after_auction(s: SymbolState, feed: FeedState, time_ns: int) -> None:
     """Only the auction's other fills are still to come."""
     s.due_ns, s.marked_due_ns = min(s.due_ns, time_ns + tuning.CLOSE_GRACE_NS), 0
     feed.next_close_ns = min(feed.next_close_ns, s.due_ns)
+
+
+@compiled
+def note_outside(s: SymbolState, feed: FeedState, time_ns: int) -> None:
+    """Signal again and again while trading goes on outside the calendar."""
+    if time_ns - s.outside_last_ns > max(tuning.OFF_CALENDAR_PAUSE_NS, s.bar_ns):
+        s.outside_first_ns = time_ns
+    s.outside_last_ns = max(s.outside_last_ns, time_ns)
+    if time_ns - s.outside_first_ns >= tuning.OFF_CALENDAR_NS:
+        emit(s, feed, codes.OFF_CALENDAR, s.outside_first_ns, time_ns)
+        s.outside_first_ns = time_ns

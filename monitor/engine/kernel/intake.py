@@ -9,7 +9,7 @@ from monitor.engine import codes, tuning
 from monitor.engine.detectors import hooks
 from monitor.engine.kernel.bad_prints import rescale, settle_prints, take_print
 from monitor.engine.kernel.certain_prices import believe, is_wrong_unit, take_certain
-from monitor.engine.kernel.hours import close_after_auction, is_auction, is_in_hours
+from monitor.engine.kernel.hours import close_after_auction, is_auction, is_in_hours, note_outside
 from monitor.engine.kernel.intervals import edge_ns, intervals_before
 from monitor.engine.kernel.memory import compiled, emit
 from monitor.engine.kernel.quotes import learn_spread, quoted_price
@@ -127,6 +127,8 @@ def take_trade(s: SymbolState, feed: FeedState, row: Row) -> None:
     reason = _rejection(s, row)
     if reason != _ACCEPTED:
         reject(s, feed, reason)
+        if reason == codes.OUT_OF_HOURS:
+            note_outside(s, feed, row.time_ns)
         return
     s.trades += 1
     time_ns, price, bar_open = min(row.time_ns, s.end_ns), row.price, row.bar_open

@@ -70,22 +70,19 @@ def _is_confirmed(s: SymbolState, feed: FeedState) -> bool:
 
 
 @compiled
-def _take_in_session(states: Any, s: SymbolState, feed: FeedState, row: Row) -> int:
-    """Give the row to the regular session or to extended hours, or say what they need first."""
-    feed.needy_slot = s.slot
+def _route(states: Any, s: SymbolState, feed: FeedState, row: Row) -> int:
+    """Point `feed.target` at the state that takes the row. Returns what that needs first."""
+    feed.target = s.slot
     if is_past_segment(s, row.time_ns):
         return codes.NEXT_SEGMENT
     if s.extended_slot >= 0 and not is_in_hours(s, row):
         extended = states[s.extended_slot]
         if is_past_segment(extended, row.time_ns):
-            feed.needy_slot = extended.slot
+            feed.target = extended.slot
             return codes.NEXT_SEGMENT
         if is_in_hours(extended, row):
-            s, feed.needy_slot = extended, extended.slot
-    if s.unopened and is_in_hours(s, row):
-        return codes.FIRST_TRADE
-    take_trade(s, feed, row)
-    return codes.DONE
+            s, feed.target = extended, extended.slot
+    return codes.FIRST_TRADE if s.unopened and is_in_hours(s, row) else codes.DONE
 
 
 @compiled
@@ -96,9 +93,11 @@ def _release_pending(states: Any, s: SymbolState, feed: FeedState) -> int:
             feed.clock_ns = time_ns
             if time_ns > feed.next_close_ns and not feed.wall_ns:
                 return codes.CLOSES_DUE
-        need = _take_in_session(states, s, feed, pending_row(s, 0))
+        row = pending_row(s, 0)
+        need = _route(states, s, feed, row)
         if need != codes.DONE:
             return need
+        take_trade(states[feed.target], feed, row)
         s.pending -= 1
         for index in range(s.pending):
             set_pending(s, index, pending_row(s, index + 1))
@@ -112,10 +111,9 @@ def _take_slowly(states: Any, s: SymbolState, feed: FeedState, row: Row) -> int:
     reach_ns = min(feed.clock_ns + tuning.MAX_AHEAD_OF_FEED_NS, feed.next_close_ns)
     near = not s.pending and row.time_ns <= reach_ns
     feed.clock_ns = max(feed.clock_ns, row.time_ns if near else 0)
-    if row.time_ns <= s.last_ns:  # an old trade says nothing about those that are pending
-        take_trade(s, feed, row)
-        return codes.DONE
-    if near and _take_in_session(states, s, feed, row) == codes.DONE:
+    old = row.time_ns <= s.last_ns  # it says nothing about the trades that are pending
+    if old or (near and _route(states, s, feed, row) == codes.DONE):
+        take_trade(s if old else states[feed.target], feed, row)
         return codes.DONE
     while s.pending and is_stamp_refuted(s.pending_ns[s.pending - 1], row.time_ns, feed.clock_ns):
         s.pending -= 1

@@ -119,6 +119,7 @@ tests:
     interval: 1m
     input_series:
       - {series: 'jumpmon_feed_fault{source="a",state="silent"}', values: 0 1 0}
+      - {series: 'jumpmon_feed_events_total{source="a",state="off_calendar"}', values: 0 0 0 1}
     alert_rule_test:
       - alertname: FeedFault
         eval_time: 1m
@@ -126,6 +127,11 @@ tests:
           - exp_labels: {source: a, state: silent, severity: critical}
             exp_annotations: {summary: "Source a is silent, so moves may be missed"}
       - {alertname: FeedFault, eval_time: 2m}
+      - alertname: FeedFault
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {source: a, state: off_calendar, severity: critical}
+            exp_annotations: {summary: "Source a is off_calendar, so moves may be missed"}
 
   - name: a blip is quiet and an outage pages
     interval: 1m

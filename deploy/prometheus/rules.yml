@@ -65,7 +65,9 @@ groups:
 
       # The monitor's own feed events, which know when a source's markets are shut. FeedDown has "down".
       - alert: FeedFault
-        expr: jumpmon_feed_fault{state!="down", source!="replay"} == 1
+        expr: >
+          jumpmon_feed_fault{state!="down", source!="replay"} == 1
+          or increase(jumpmon_feed_events_total{state="off_calendar", source!="replay"}[15m]) > 0
         labels: {severity: critical}
         annotations:
           summary: "Source {{ $labels.source }} is {{ $labels.state }}, so moves may be missed"

@@ -29,6 +29,7 @@ from monitor.events import (
     Episode,
     Event,
     Feed,
+    FeedCondition,
     Gap,
     Jump,
     MarketMove,
@@ -156,7 +157,6 @@ class Metrics:
                 self._episodes.labels(event.source).inc()
             case Feed():
                 self._feed_events.labels(event.source, event.state).inc()
-                self._feeds.note(event)
 
     def _remember(self, event: Event, raised_ns: int) -> None:
         match event:
@@ -164,6 +164,8 @@ class Metrics:
                 self._symbols.raise_alert(event, raised_ns)
             case Retraction():
                 self._symbols.retract(event)
+            case Feed():
+                self._feeds.note(event)
             case Session():
                 self._symbols.close(event)
             case MarketMove():
@@ -190,6 +192,8 @@ class Metrics:
             self._retractions.labels(source)
             self._closes.labels(source)
             self._episodes.labels(source)
+            for state in get_args(FeedCondition):
+                self._feed_events.labels(source, state)
             for reason in _GAP_REASONS:
                 self._gaps.labels(source, reason)
             for severity in SEVERITIES:

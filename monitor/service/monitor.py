@@ -175,7 +175,7 @@ class Monitor:
         self.metrics.watch_mutes(reader.paging.active_mutes)
         past = _recall(reader, feeds)
         self.metrics.recall(past)
-        desk.recall(past)
+        desk.observe_events(past)
         listen, token = self._config.http.listen, self._config.http.token()
         server = WebServer(listen, self.metrics, desk, fault=self.fault, token=token)
         self.url = (await self._stack.enter_async_context(server)).url

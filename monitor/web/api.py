@@ -65,7 +65,7 @@ class Desk:
         self._reading = asyncio.Lock()
 
     def observe_events(self, events: Iterable[Event]) -> None:
-        """Take new events, oldest first."""
+        """Take new events, or at the start stored ones, oldest first."""
         revision = self._log.revision
         for event in events:
             self._log.add(event)
@@ -74,11 +74,6 @@ class Desk:
         if len(self._log.symbols) > self._prune_above:
             self._log.keep_only(self._engine.symbols())
             self._prune_above = 2 * len(self._log.symbols) + 1000
-
-    def recall(self, events: Iterable[Event]) -> None:
-        """Take the events stored before a restart, oldest first."""
-        self.observe_events(events)
-        self._log.faults.clear()  # each source starts afresh
 
     def wake(self) -> None:
         """Answer every page that is waiting for an alert."""
@@ -144,7 +139,7 @@ class Desk:
             session, times_ns, prices = day.session, day.times_ns, day.prices
         missing = earlier and len(prices) > 1 and parse_time(at) < int(times_ns[0]) - HOUR_NS
         facts = {"session": session, "live": session == status.session, "missing": missing}
-        return row | price_chart(times_ns, prices, self._history(status), **facts)
+        return row | price_chart(times_ns, prices, self._history(status), status.calendar, **facts)
 
     async def _stored_chart(self, source: str, symbol: str, at: str) -> dict[str, Any] | None:
         charts, key = self._stored_charts, (source, symbol, at)

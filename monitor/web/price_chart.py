@@ -7,18 +7,25 @@ from typing import Any, Final
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.engine.calendars import load_calendar
+from monitor.web.alert_cards import close_card
 from monitor.web.alert_log import SymbolHistory
 
 CHART_BUCKETS: Final = 600
 
 
 def price_chart(
-    times_ns: NDArray[np.int64], prices: NDArray[np.float64], history: SymbolHistory, **facts: Any
+    times_ns: NDArray[np.int64],
+    prices: NDArray[np.float64],
+    history: SymbolHistory,
+    calendar: str,
+    **facts: Any,
 ) -> dict[str, Any]:
     kept = _extremes(prices)
     points = {"times_ms": (times_ns[kept] // 1_000_000).tolist(), "prices": prices[kept].tolist()}
     marks = {"marks": history.marks, "moves": history.shaded()}
-    return {"chart": facts | points, "close": history.close} | marks
+    close = history.close and close_card(history.close, load_calendar(calendar).timezone)
+    return {"chart": facts | points, "close": close} | marks
 
 
 def _extremes(prices: NDArray[np.float64]) -> NDArray[np.intp]:

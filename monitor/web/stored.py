@@ -53,7 +53,7 @@ def chart_at(folder: Path, source: str, symbol: str, at: str) -> dict[str, Any] 
                 history.add(session)
                 names = {"source": source, "symbol": symbol, "calendar": day.calendar, "at": at}
                 facts = {"session": day.session, "past": True}
-                return names | price_chart(day.times_ns, day.prices, history, **facts)
+                return names | price_chart(day.times_ns, day.prices, history, day.calendar, **facts)
     return None
 
 

@@ -1,8 +1,10 @@
 """Moves, episodes and feed events on the console, in the metrics and in the tables."""
 
 import io
+import math
 
 import pandas as pd
+import pytest
 
 from connectors.source import FeedHealth
 from monitor.cli.history import View, history
@@ -13,9 +15,9 @@ from monitor.outputs.console import ConsolePrinter
 from monitor.outputs.export import export_events
 from monitor.outputs.prometheus import Metrics
 from monitor.store import Store
-from monitor.times import SECOND_NS
+from monitor.times import MINUTE_NS, SECOND_NS
 from tests.support.alerts import HALVED_BP, feed_event, move, summary
-from tests.support.markets import Scrape, retraction, trades
+from tests.support.markets import OPEN_NS, Scrape, retraction, trades
 
 CRASH = move("crash", HALVED_BP, minutes=40)
 EVENTS = (move("first"), CRASH, summary(CRASH), feed_event(), feed_event("back"))
@@ -37,6 +39,9 @@ def test_the_metrics_hold_the_last_standing_move_and_the_present_fault():
     assert scrape.value("last_move_timestamp_seconds", severity="critical") == 7
     assert [scrape.value(f"{x}_total", severity="critical") for x in ("moves", "jumps")] == [2, 0]
     assert scrape.value("episodes_total") == scrape.value("feed_fault", state="silent") == 1
+    restarted = Metrics(engine, {"mqtt": FeedHealth()})
+    restarted.recall(EVENTS[:4])
+    assert Scrape(restarted.render()).value("feed_fault", state="silent") == 1
     metrics.observe_events([retraction(CRASH), EVENTS[4]])
     scrape = Scrape(metrics.render())
     assert scrape.value("last_move_return_bp", severity="critical") == -800
@@ -75,3 +80,17 @@ def test_a_leg_is_its_largest_move_at_its_highest_severity():
     ]
     found = [(leg.id, leg.severity) for leg in legs(moves)]
     assert found == [("b", "warning"), ("c", "critical"), ("d", "notice"), ("e", "notice")]
+
+
+def test_a_crash_with_a_bounce_in_it_is_one_fall():
+    def told(before, after, start, end, severity="notice"):
+        prices = {"price_before": before, "price_after": after}
+        times = {"start_ns": OPEN_NS + start * MINUTE_NS, "minutes": end - start}
+        return move(f"at {end}", 1e4 * math.log(after / before), severity, **times, **prices)
+
+    moves = [told(100, 85, 0, 30, "critical"), told(85, 91, 30, 33), told(91, 87, 35, 38)]
+    moves += [told(91, 78, 35, 45), told(78, 92, 45, 55), told(92, 86, 55, 57)]
+    fall, rise, dip = legs(moves)
+    assert (fall.time, fall.detected) == (moves[0].time, moves[3].detected)
+    assert (math.exp(fall.return_bp / 1e4), fall.severity) == (pytest.approx(0.78), "critical")
+    assert (rise, dip) == (moves[4], moves[5])

@@ -13,7 +13,7 @@ from monitor.cli.report import report
 from monitor.engine import DaySnapshot, Engine, Market
 from monitor.events import Jump, Retraction
 from monitor.report import Selection, page, sections, write_report
-from monitor.report.summary import summarize
+from monitor.report.summary import day_time, summarize
 from monitor.simulate import KINDS, Planting, hard_tape
 from monitor.store import Store
 from monitor.times import SECOND_NS, parse_time
@@ -136,7 +136,7 @@ def test_alerts_before_midnight_utc_count_in_their_own_trading_day(tmp_path):
     with Store(tmp_path, write=True) as store:
         store.add([close_day(x) if isinstance(x, DaySnapshot) else x for x in results])
         found = summarize(store, Selection(first_date="2025-03-04", last_date="2025-03-04"))
-    assert found.largest.time.startswith("2025-03-03T23")
+    assert day_time(found.largest).startswith("2025-03-03T23")
     assert (found.dates, found.total("pages"), found.unclosed_alerts) == (["2025-03-04"], 1, 0)
 
 

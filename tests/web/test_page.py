@@ -175,11 +175,13 @@ async def test_a_move_is_shaded_and_every_time_is_in_the_chosen_zone(site):
     site.desk.observe_events(site.engine.process(first_hours(2.5)))
     crash = move("crash", HALVED_BP, symbol="AAA", start_ns=OPEN_NS + HOUR_NS, minutes=30)
     earlier = move(symbol="AAA", start_ns=OPEN_NS + HOUR_NS)
-    site.desk.observe_events([earlier, crash, summary(crash), feed_event()])
+    close = session("AAA", OPEN_NS - HOUR_NS, reasons={"jumps": "by 15:59:00 EST, it was"})
+    site.desk.observe_events([close, earlier, crash, summary(crash), feed_event()])
     await page.goto(site.server.url)
-    await expect(page.locator("#chart .move text")).to_have_text("−50%")
+    largest = page.locator("#chart .move").first
+    await expect(largest.locator("text")).to_have_text("−50%")
     line = await page.locator("#chart .line").bounding_box()
-    shade = await page.locator("#chart .move rect").bounding_box()
+    shade = await largest.locator("rect").bounding_box()
     shares = (shade["x"] - line["x"]) / line["width"], shade["width"] / line["width"]
     assert shares == pytest.approx((1 / 2.5, 0.5 / 2.5), abs=0.02)
     await expect(page.locator("#feeds .critical")).to_contain_text("silent")
@@ -188,9 +190,10 @@ async def test_a_move_is_shaded_and_every_time_is_in_the_chosen_zone(site):
     await page.select_option("#zone", "Asia/Tokyo")
     await page.reload()
     card = page.locator(".alert", has_text="usual move")  # its sentence says 11:30 EST
+    await expect(page.locator(".verdict").first).to_contain_text("by 05:59:00, it was")
     await expect(card.locator("time")).to_contain_text("01:30:0")
     await expect(card.locator(".message")).to_contain_text("at 2025-03-05 01:30:00")
-    await expect(page.locator("#chart .move title")).to_contain_text("00:30:00 to 01:00:00")
+    await expect(largest.locator("title")).to_contain_text("00:30:00 to 01:00:00")
     await expect(page.locator("#chart svg > text", has_text="00:00")).to_have_count(1)
 
 

@@ -3,7 +3,7 @@
 import { ask, cause } from "./api.js";
 import { action, announce, change } from "./controls.js";
 import { byId, count, element, reconcile, size, tag } from "./format.js";
-import { clock, dayAndClock, endOfDay, formatTime, parseTime, zone } from "./time.js";
+import { clock, dayAndClock, endOfDay, formatTime, parseTime, worded, zone } from "./time.js";
 
 const PAUSE_MS = 200; // a storm of alerts must not become a storm of requests
 const RETRY_MS = 1000;
@@ -17,8 +17,7 @@ let choose;
 
 const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 const isOpen = (alert) => alert.page && !alert.retracted && !alert.acknowledged && !alert.muted;
-const sentence = (alert) =>
-  alert.parts.map((part) => (typeof part === "string" ? part : dayAndClock(part))).join("");
+const sentence = (alert) => worded(alert.parts, dayAndClock);
 
 export async function followAlerts(chooseSymbol) {
   choose = chooseSymbol;

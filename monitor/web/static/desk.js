@@ -78,6 +78,7 @@ byId("zone").addEventListener("change", ({ target }) => {
   setZone(target.value);
   redraw();
   redrawAlerts();
+  refresh();
 });
 addEventListener("changed", refresh);
 addEventListener("hashchange", refresh);

@@ -19,6 +19,9 @@ export const parseTime = (text) => Date.parse(`${text.slice(0, 23)}Z`);
 export const formatTime = (ms) => new Date(ms).toISOString().replace("Z", "000000Z");
 export const offsetMs = (ms) => Date.parse(`${day(ms)}T${clock(ms)}Z`) - Math.floor(ms / 1000) * 1000;
 
+export const worded = (parts, show = clock) =>
+  parts.map((part) => (typeof part === "string" ? part : show(part))).join("");
+
 export function endOfDay(date) {
   const midnight = Date.parse(date) + 86_400_000;
   return midnight - offsetMs(midnight - offsetMs(midnight));

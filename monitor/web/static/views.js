@@ -1,6 +1,7 @@
 // The parts of the page, each drawn from the monitor's latest answer.
 
 import { byId, count, duration, element, fixed, percent, price, reconcile, tag } from "./format.js";
+import { worded } from "./time.js";
 
 export const keyOf = (item) => JSON.stringify([item.source, item.symbol]);
 
@@ -111,7 +112,7 @@ function showClose(close) {
   byId("closed").textContent = close
     ? `${close.session} · ${count(close.trades)} trades${close.partial ? " · part of the day" : ""}`
     : "";
-  byId("close-summary").textContent = close?.summary ?? "";
+  byId("close-summary").textContent = worded(close?.parts.summary ?? []);
   showVerdicts(byId("verdicts"), close);
   if (!close) byId("verdicts").append(element("p", "empty", "Verdicts come at the first close."));
 }
@@ -129,7 +130,8 @@ function showStanding(standing) {
 
 function showVerdicts(list, close) {
   const questions = Object.keys(close?.verdicts ?? {});
-  const key = (question) => `${question} ${close.verdicts[question]} ${close.reasons[question]}`;
+  const reason = (question) => worded(close.parts?.[question] ?? [close.reasons[question] ?? ""]);
+  const key = (question) => `${question} ${close.verdicts[question]} ${reason(question)}`;
   reconcile(list, questions, key, (question) => {
     const verdict = close.verdicts[question];
     return element(
@@ -137,7 +139,7 @@ function showVerdicts(list, close) {
       `verdict ${VERDICT_TONES[question]?.[verdict] ?? "plain"}`,
       element("span", "", QUESTIONS[question] ?? question),
       element("b", "", verdict),
-      element("p", "", close.reasons[question]),
+      element("p", "", reason(question)),
     );
   });
 }

@@ -104,7 +104,7 @@ def test_an_overnight_gap_is_no_move():
     first = walk(DAY)
     second = walk(DAY, OPEN + 86_400 * SECOND, seed=1, price=0.8 * first.price[-1])
     results = run(first, second)
-    assert "overnight" in only(Jump, results)[0].message and not only(Move, results)
+    assert "since the last close" in only(Jump, results)[0].message and not only(Move, results)
 
 
 def test_a_turn_by_as_much_as_last_paged_pages():
@@ -112,6 +112,24 @@ def test_a_turn_by_as_much_as_last_paged_pages():
         up, down = sent(run(*tape))
     assert (round(up.return_bp), round(down.return_bp)) == (302, -498)
     assert up.episode == down.episode
+
+
+def test_a_gaps_page_does_not_silence_the_sessions_own_move():
+    first = walk(DAY)
+    second = walk(DAY, OPEN + 86_400 * SECOND, seed=1, price=1.2 * first.price[-1])
+    gap, *later = sent(run(first, slid(second, -8 * HOUR_BP, 300, 900)))
+    assert (type(gap), type(later[0])) == (Jump, Move) and later[0].return_bp < 0
+
+
+def test_a_fall_that_resumes_after_a_rebound_is_told_whole():
+    tape = walk(DAY)
+    for hours, first in ((-12, 12_000), (5, 12_700), (-12, 13_400)):
+        tape = slid(tape, hours * HOUR_BP, first, 600)
+    results = run(tape)
+    [episode] = only(Episode, results)
+    assert all(page.return_bp < 0 for page in sent(results))
+    assert min(x.return_bp for x in only(Move, results)) == pytest.approx(-19 * HOUR_BP, rel=0.12)
+    assert episode.return_bp == pytest.approx(-19 * HOUR_BP, rel=0.08)
 
 
 def test_a_smaller_turn_is_a_notice():

@@ -11,14 +11,24 @@ from msgspec.structs import replace
 
 from monitor.engine import codes, tuning
 from monitor.engine.alerts import episodes, wording
-from monitor.engine.alerts.episodes import Leg, OpenEpisode
+from monitor.engine.alerts.episodes import Leg, OpenEpisode, Ranking
 from monitor.engine.alerts.summary import summary
 from monitor.engine.state import (
     QUEUE_CAPACITY,
     Signal,
     SymbolState,
 )
-from monitor.events import Event, Gap, Jump, Move, Retraction, Severity, Warmup, event_id
+from monitor.events import (
+    SEVERITIES,
+    Event,
+    Gap,
+    Jump,
+    Move,
+    Retraction,
+    Severity,
+    Warmup,
+    event_id,
+)
 from monitor.times import format_time
 
 _RETRACTION_REASONS: Final = {
@@ -66,9 +76,11 @@ class AlertBuilder(msgspec.Struct, kw_only=True):
         """The signals of one trade. Tells the kernel, through `s`, to follow a paged episode."""
         events = [event for signal in signals for event in self._events_for(signal, s)]
         match events[-2:]:
-            case [Jump() as jump, Move() as move] if "notice" not in (jump.severity, move.severity):
+            case [Jump() as jump, Move() as move] if (
+                jump.severity != "notice" and jump.return_bp * move.return_bp > 0
+            ):
                 events[-2:] = _as_one_page(jump, move)
-                del self.pages_ns[-1]
+                self.pages_ns = self.pages_ns[: -1 if move.severity != "notice" else None]
         episode = self.episode
         until_ns = episode.until_ns if episode and episode.extended == s.extended else 0
         if until_ns and not s.follow_until_ns:
@@ -116,60 +128,41 @@ class AlertBuilder(msgspec.Struct, kw_only=True):
         self.latest_alerts = [alert for alert in self.latest_alerts if alert.extended]
         self.gaps = self.retractions = 0
 
-    def _rank(
-        self, alert_id: str, signal: Signal, time_ns: int, interval_ns: int
-    ) -> tuple[str, Severity, float]:
-        """Add an alert to the episode. Returns the episode's id, a severity and an importance."""
-        alert, episode = (
-            Leg(signal.before_ns, signal.before, signal.end_ns, signal.after),
-            self.episode,
-        )
-        is_move = signal.kind == codes.MOVE
-        own_ns = signal.end_ns if is_move else time_ns
-        if episode is None or not episodes.continues(episode, alert, own_ns, interval_ns):
-            episode = OpenEpisode(alert_id, alert.before, signal.hour_deviation, own_ns)
-        if is_move:
-            importance = alert.size / signal.hour_deviation
-        else:
-            so_far = abs(math.log(alert.after / episode.start_price))
-            importance = max(so_far, alert.size) / episode.hour_deviation
+    def _rank(self, alert_id: str, signal: Signal, time_ns: int, interval_ns: int) -> Ranking:
+        overnight = signal.before_ns < self.reopened_ns <= signal.start_ns
+        alert = Leg(signal.before_ns, signal.before, signal.end_ns, signal.after, overnight)
         oldest_ns = alert.end_ns - tuning.PAGES_COUNT_NS
         self.pages_ns = [page_ns for page_ns in self.pages_ns if page_ns > oldest_ns]
-        least = episodes.least_importance(len(self.pages_ns))
-        least = max(least, tuning.EXTENDED_IMPORTANCE * signal.extended)
-        episode, severity = episodes.rank(episode, alert, importance, is_move, least)
-        self.pages_ns += [alert.end_ns] * (severity != "notice")
-        start_ns = min(episode.start_ns or time_ns, time_ns)
-        episode = replace(episode, start_ns=start_ns, last_ns=own_ns, extended=signal.extended)
-        major = is_move or severity != "notice"
-        self.episode = episodes.prolonged(episode, alert.end_ns, major, interval_ns)
-        return episode.id, severity, importance
+        ranking = episodes.rank(
+            self.episode, alert_id, alert, time_ns, signal, interval_ns, len(self.pages_ns)
+        )
+        self.episode = ranking.episode
+        self.pages_ns += [alert.end_ns] * (ranking.severity != "notice")
+        return ranking
 
     def _move(self, signal: Signal, interval_ns: int) -> Move:
-        move_id, length_ns = self.new_id("move", signal.end_ns), signal.end_ns - signal.start_ns
-        episode, severity, importance = self._rank(move_id, signal, signal.start_ns, interval_ns)
+        move_id = self.new_id("move", signal.end_ns)
+        episode, severity, importance, leg = self._rank(move_id, signal, signal.end_ns, interval_ns)
         when = wording.clock_time(signal.end_ns, self.zone)
         return Move(
             id=move_id,
             source=self.source,
             symbol=self.symbol,
-            time=format_time(signal.start_ns),
-            detected=format_time(signal.end_ns),
-            return_bp=1e4 * math.log(signal.after / signal.before),
-            price_before=signal.before,
-            price_after=signal.after,
+            time=format_time(leg.start_ns),
+            detected=format_time(leg.end_ns),
+            return_bp=1e4 * leg.log_return,
+            price_before=leg.before,
+            price_after=leg.after,
             severity=severity,
-            episode=episode,
+            episode=episode.id,
             importance=importance,
-            message=wording.move(
-                self.symbol, signal.before, signal.after, length_ns, importance, when
-            ),
+            message=wording.move(self.symbol, leg, importance, when),
         )
 
     def _jump(self, signal: Signal, interval_ns: int) -> Jump:
         time_ns = signal.start_ns - self.bar_stamp_lead_ns * signal.number
         jump_id, earlier = self.new_id("jump", time_ns), self.episode
-        episode, severity, importance = self._rank(jump_id, signal, time_ns, interval_ns)
+        episode, severity, importance, whole = self._rank(jump_id, signal, time_ns, interval_ns)
         return_bp = 1e4 * math.log(signal.after / signal.before)
         self.latest_alerts.append(
             _Alert(jump_id, time_ns, return_bp, severity, earlier, signal.extended)
@@ -178,11 +171,9 @@ class AlertBuilder(msgspec.Struct, kw_only=True):
         if len(self.jumps) < _MAX_KEPT and not signal.extended:
             self.jumps.append((time_ns, return_bp))
         when = wording.clock_time(time_ns, self.zone)
-        overnight = signal.before_ns < self.reopened_ns <= signal.start_ns
-        length_ns = None if overnight else signal.start_ns - signal.before_ns
-        message = wording.jump(
-            self.symbol, signal.before, signal.after, length_ns, signal.statistic, when
-        )
+        overnight = whole.overnight and whole.start_ns == signal.before_ns
+        step = Leg(signal.before_ns, signal.before, signal.start_ns, signal.after, overnight)
+        message = wording.jump(self.symbol, step, whole, signal.statistic, when)
         if signal.start_ns - self.reopened_ns <= max(interval_ns, tuning.QUIET_NS):
             message += wording.split_hint(signal.before, signal.after)
         return Jump(
@@ -197,7 +188,7 @@ class AlertBuilder(msgspec.Struct, kw_only=True):
             statistic=signal.statistic,
             threshold=signal.threshold,
             severity=severity,
-            episode=episode,
+            episode=episode.id,
             importance=importance,
             message=message,
         )
@@ -259,6 +250,7 @@ class AlertBuilder(msgspec.Struct, kw_only=True):
 
 def _as_one_page(jump: Jump, move: Move) -> list[Event]:
     """A bar can be a jump and complete a move. The jump pages, unless it is under half the move."""
+    severity = max(jump.severity, move.severity, key=SEVERITIES.index)
     if move.return_bp / jump.return_bp >= 2:
-        return [replace(jump, severity="notice"), move]
-    return [replace(jump, severity=move.severity), replace(move, severity="notice")]
+        return [replace(jump, severity="notice"), replace(move, severity=severity)]
+    return [replace(jump, severity=severity), replace(move, severity="notice")]

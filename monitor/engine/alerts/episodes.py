@@ -8,11 +8,13 @@ when the price has gone as far again, the same way or back, and when it first be
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import msgspec
 from msgspec.structs import replace
 
-from monitor.engine import tuning
+from monitor.engine import codes, tuning
+from monitor.engine.state import Signal
 from monitor.events import Severity
 
 
@@ -23,6 +25,7 @@ class Leg(msgspec.Struct, frozen=True):
     before: float
     end_ns: int
     after: float
+    overnight: bool = False  # it begins at the last price of the session before
 
     @property
     def log_return(self) -> float:
@@ -33,8 +36,12 @@ class Leg(msgspec.Struct, frozen=True):
         return abs(self.log_return)
 
     @property
-    def rises(self) -> bool:
-        return self.after > self.before
+    def sign(self) -> int:
+        return 1 if self.after > self.before else -1
+
+    def beyond(self, other: Leg) -> float:
+        """How much further it has gone, in its own direction, than where `other` ended."""
+        return self.sign * math.log(self.after / other.after)
 
 
 class OpenEpisode(msgspec.Struct, frozen=True):
@@ -46,76 +53,90 @@ class OpenEpisode(msgspec.Struct, frozen=True):
     start_ns: int = 0
     until_ns: int = 0  # once it has paged: when it ends, unless it goes on
     extended: int = 0  # its latest alert came in extended hours
-    leg: Leg | None = None  # the alerts since it last turned round
+    legs: dict[int, Leg] = {}  # by sign: the fall and the rise so far; a page ends the other one
     largest: Leg | None = None
     last_page: Leg | None = None
     turns: int = 0  # pages against the page before
 
 
-def continues(episode: OpenEpisode, alert: Leg, time_ns: int, interval_ns: int) -> bool:
-    """Whether an alert, whose own time is `time_ns`, belongs to the episode."""
-    if episode.until_ns:
-        return alert.end_ns <= episode.until_ns
-    return time_ns - episode.last_ns <= _quiet_ns(interval_ns)
+class Ranking(NamedTuple):
+    episode: OpenEpisode  # with the alert in it
+    severity: Severity
+    importance: float
+    whole: Leg  # the alert, from where its direction's leg began
 
 
 def rank(
-    episode: OpenEpisode, alert: Leg, importance: float, is_move: bool, least: float
-) -> tuple[OpenEpisode, Severity]:
-    """The episode with one more alert, and that alert's severity.
-
-    `least` is the importance from which a jump can be the episode's first page.
-    """
-    leg = _extended(episode.leg, alert)
-    largest = max(episode.largest or leg, leg, key=lambda each: each.size)
-    episode = replace(episode, leg=leg, largest=largest)
-    if episode.paged < tuning.CRITICAL_IMPORTANCE <= importance:
-        pages = True
-    elif episode.last_page:
-        pages = _goes_as_far_again(episode, episode.last_page, leg, is_move)
+    episode: OpenEpisode | None,
+    alert_id: str,
+    alert: Leg,
+    time_ns: int,
+    signal: Signal,
+    interval_ns: int,
+    recent_pages: int,
+) -> Ranking:
+    """Add the alert of a jump or move `signal`, timed `time_ns`, to `episode` or to a new one."""
+    quiet_ns = max(tuning.QUIET_NS, tuning.QUIET_INTERVALS * interval_ns)
+    if episode is None or not (
+        alert.end_ns <= episode.until_ns or time_ns - episode.last_ns <= quiet_ns
+    ):
+        episode = OpenEpisode(alert_id, alert.before, signal.hour_deviation, time_ns)
+    is_move = signal.kind == codes.MOVE
+    whole, legs = _join(episode.legs, alert, is_move)
+    if is_move:
+        importance = whole.size / signal.hour_deviation
     else:
-        pages = is_move or importance >= max(least, 2 * episode.paged)
-    if not pages:
-        return episode, "notice"
-    severity: Severity = "critical" if importance >= tuning.CRITICAL_IMPORTANCE else "warning"
-    turns = episode.turns + (leg.rises != (episode.last_page or leg).rises)
-    paged = max(episode.paged, importance)
-    return replace(episode, paged=paged, last_page=leg, turns=turns), severity
+        so_far = abs(math.log(alert.after / episode.start_price))
+        importance = max(so_far, whole.size) / episode.hour_deviation
+    severity: Severity = "notice"
+    if _pages(episode, alert, whole, importance, is_move, recent_pages):
+        severity = "critical" if importance >= tuning.CRITICAL_IMPORTANCE else "warning"
+        turns = episode.turns + (whole.sign != (episode.last_page or whole).sign)
+        paged, legs = max(episode.paged, importance), {whole.sign: legs[whole.sign]}
+        episode = replace(episode, paged=paged, last_page=whole, turns=turns)
+    if is_move or severity != "notice":
+        quiet_ns = max(quiet_ns, tuning.PAGED_QUIET_NS)
+    episode = replace(
+        episode,
+        last_ns=time_ns,
+        start_ns=min(episode.start_ns or time_ns, time_ns),
+        until_ns=max(episode.until_ns, alert.end_ns + quiet_ns) if episode.last_page else 0,
+        extended=signal.extended,
+        legs=legs,
+        largest=max(episode.largest or whole, whole, key=lambda leg: leg.size),
+    )
+    return Ranking(episode, severity, importance, whole)
 
 
-def prolonged(episode: OpenEpisode, time_ns: int, major: bool, interval_ns: int) -> OpenEpisode:
-    """After an alert; `major` ones are pages and moves."""
-    if not episode.last_page:
-        return episode
-    quiet_ns = max(_quiet_ns(interval_ns), tuning.PAGED_QUIET_NS * major)
-    return replace(episode, until_ns=max(episode.until_ns, time_ns + quiet_ns))
+def _join(legs: dict[int, Leg], alert: Leg, is_move: bool) -> tuple[Leg, dict[int, Leg]]:
+    """An alert that takes its direction's leg to a new extreme is part of that leg."""
+    leg = legs.get(alert.sign)
+    if leg is None or (is_move and leg.overnight) or alert.sign * (leg.before - alert.before) > 0:
+        return alert, legs | {alert.sign: alert}
+    if alert.beyond(leg) < 0:
+        return alert, legs
+    whole = replace(leg, end_ns=alert.end_ns, after=alert.after)
+    return whole, legs | {alert.sign: whole}
 
 
-def least_importance(recent_pages: int) -> float:
-    """A symbol that keeps paging needs more to page again. What is critical always does."""
-    surplus = max(recent_pages + 1 - tuning.FREE_PAGES, 0)
-    return tuning.WARNING_IMPORTANCE + tuning.IMPORTANCE_A_PAGE * surplus
-
-
-def _quiet_ns(interval_ns: int) -> int:
-    return max(tuning.QUIET_NS, tuning.QUIET_INTERVALS * interval_ns)
-
-
-def _extended(leg: Leg | None, alert: Leg) -> Leg:
-    if leg is None or leg.rises != alert.rises:
-        return alert
-    joined = replace(leg, end_ns=alert.end_ns, after=alert.after)
-    return joined if joined.rises == alert.rises and joined.size > alert.size else alert
-
-
-def _goes_as_far_again(episode: OpenEpisode, page: Leg, leg: Leg, is_move: bool) -> bool:
-    least = tuning.WARNING_IMPORTANCE * episode.hour_deviation
-    if leg.rises != page.rises:
+def _pages(
+    episode: OpenEpisode, alert: Leg, whole: Leg, importance: float, is_move: bool, recent: int
+) -> bool:
+    page, hour = episode.last_page, episode.hour_deviation
+    if episode.paged < tuning.CRITICAL_IMPORTANCE <= importance:
+        return True
+    if page is None:
+        surplus = max(recent + 1 - tuning.FREE_PAGES, 0)
+        least = tuning.WARNING_IMPORTANCE + tuning.IMPORTANCE_A_PAGE * surplus
+        return is_move or importance >= max(least, 2 * episode.paged)
+    if is_move and page.overnight:  # a gap's page says nothing of what the session then does
+        return True
+    needed = max(page.size, tuning.WARNING_IMPORTANCE * hour)
+    if whole.sign != page.sign:
         # A price that keeps swinging to and fro pages again only as its swings grow.
-        return leg.size >= max(page.size * (2 if episode.turns >= tuning.FREE_TURNS else 1), least)
-    beyond = math.log(leg.after / page.after) * (1 if leg.rises else -1)
-    if is_move and leg.end_ns - page.end_ns > tuning.PAGE_STANDS_NS:
-        since_page = leg.size if leg.start_ns >= page.end_ns else beyond
-        if since_page >= tuning.CRITICAL_IMPORTANCE * episode.hour_deviation:
+        return whole.size >= needed * (2 if episode.turns >= tuning.FREE_TURNS else 1)
+    if is_move and alert.end_ns - page.end_ns > tuning.PAGE_STANDS_NS:
+        since_page = alert.size if alert.start_ns >= page.end_ns else alert.beyond(page)
+        if since_page >= tuning.CRITICAL_IMPORTANCE * hour:
             return True
-    return beyond >= max(page.size, least)
+    return whole.beyond(page) >= needed

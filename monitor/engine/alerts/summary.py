@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 from msgspec.structs import replace
 
 from monitor.engine.alerts import wording
@@ -19,14 +17,13 @@ def summary(
     """Alerts know a leg only as far as they last reported it. `s` has followed every price."""
     leg = episode.largest
     assert leg is not None
-    extreme, extreme_ns = (
-        (s.follow_high, s.follow_high_ns) if leg.rises else (s.follow_low, s.follow_low_ns)
-    )
-    if extreme_ns >= leg.end_ns and (extreme > leg.after) == leg.rises and extreme != leg.after:
+    high, low = (s.follow_high, s.follow_high_ns), (s.follow_low, s.follow_low_ns)
+    extreme, extreme_ns = high if leg.sign > 0 else low
+    if extreme_ns >= leg.end_ns and leg.sign * (extreme - leg.after) > 0:
         leg = replace(leg, after=extreme, end_ns=extreme_ns)
     end_ns = max(end_ns, leg.end_ns)  # a closing auction prints after the bell
     recovered = max((s.follow_last - leg.after) / (leg.before - leg.after), 0.0)
-    length_ns, when = leg.end_ns - leg.start_ns, wording.clock_time(end_ns, zone)
+    when = wording.clock_time(end_ns, zone)
     return Episode(
         id=event_id("episode", episode.id),
         source=source,
@@ -34,7 +31,7 @@ def summary(
         episode=episode.id,
         start=format_time(min(episode.start_ns, leg.start_ns)),
         end=format_time(end_ns),
-        return_bp=1e4 * math.log(leg.after / leg.before),
+        return_bp=1e4 * leg.log_return,
         price_before=leg.before,
         price_extreme=leg.after,
         price_after=s.follow_last,
@@ -42,7 +39,5 @@ def summary(
         extreme_time=format_time(leg.end_ns),
         recovered=recovered,
         severity="notice",
-        message=wording.episode(
-            symbol, leg.before, leg.after, length_ns, recovered, s.follow_last, when
-        ),
+        message=wording.episode(symbol, leg, recovered, s.follow_last, when),
     )

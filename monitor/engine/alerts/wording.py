@@ -9,6 +9,7 @@ from typing import Final
 from zoneinfo import ZoneInfo
 
 from monitor.engine import tuning
+from monitor.engine.alerts.episodes import Leg
 from monitor.text import duration, move_size
 from monitor.times import SECOND_NS
 
@@ -33,43 +34,34 @@ def _price(price: float) -> str:
     return f"{whole}.{fraction.rstrip('0'):0<2}"
 
 
-def _change(before: float, after: float, took: str) -> str:
-    way, size = "rose" if after > before else "fell", move_size(1e4 * math.log(after / before))
-    return f"{way} {size}{took} from {_price(before)} to {_price(after)}"
+def _change(leg: Leg, *, timed: bool = True) -> str:
+    size = f"{'rose' if leg.sign > 0 else 'fell'} {move_size(1e4 * leg.log_return)}"
+    took = f" {_took(leg)}," if timed else ""
+    return f"{size}{took} from {_price(leg.before)} to {_price(leg.after)}"
 
 
-def _took(length_ns: int) -> str:
-    return f" in {duration(max(length_ns / SECOND_NS, 1))},"
+def _took(leg: Leg) -> str:
+    seconds = max((leg.end_ns - leg.start_ns) / SECOND_NS, 1)
+    return "since the last close" if leg.overnight else f"in {duration(seconds)}"
 
 
-def jump(
-    symbol: str, before: float, after: float, length_ns: int | None, statistic: float, when: str
-) -> str:
-    """`length_ns` is None across a night. A small jump does without it."""
-    took = " overnight," if length_ns is None else _took(length_ns)
-    change = _change(before, after, took if abs(math.log(after / before)) >= 0.01 else "")
-    return f"{symbol} {change}, {abs(statistic):.1f} times its usual move, at {when}"
+def jump(symbol: str, step: Leg, whole: Leg, statistic: float, when: str) -> str:
+    """A step that is the smaller part of its episode's `whole` leg gives that as well."""
+    change = _change(step, timed=step.size >= 0.01)
+    text = f"{symbol} {change}, {abs(statistic):.1f} times its usual move, at {when}"
+    if whole.size >= 1.5 * step.size:
+        text += f". That makes {move_size(1e4 * whole.log_return)} {_took(whole)}"
+    return text
 
 
-def move(
-    symbol: str, before: float, after: float, length_ns: int, importance: float, when: str
-) -> str:
-    change = _change(before, after, _took(length_ns))
-    return f"{symbol} {change}, {importance:.1f} times an ordinary hour's move, at {when}"
+def move(symbol: str, leg: Leg, importance: float, when: str) -> str:
+    return f"{symbol} {_change(leg)}, {importance:.1f} times an ordinary hour's move, at {when}"
 
 
-def episode(
-    symbol: str,
-    before: float,
-    extreme: float,
-    length_ns: int,
-    recovered: float,
-    last: float,
-    when: str,
-) -> str:
+def episode(symbol: str, leg: Leg, recovered: float, last: float, when: str) -> str:
     share = "None" if recovered < 0.005 else "All" if recovered >= 0.995 else f"{recovered:.0%}"
     outcome = f"{share} of it had come back, at {_price(last)}, by {when}"
-    return f"{symbol} in all {_change(before, extreme, _took(length_ns))}. {outcome}"
+    return f"{symbol} in all {_change(leg)}. {outcome}"
 
 
 def split_hint(before: float, after: float) -> str:

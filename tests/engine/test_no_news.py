@@ -131,10 +131,11 @@ def test_a_roll_is_a_gap_and_a_later_jump_pages(tape):
     assert pages(run(moved(rolled, 300, row + 5)))[0].return_bp == pytest.approx(300, abs=40)
 
 
-def test_a_locked_price_teaches_no_volatility():
+@pytest.mark.parametrize("first", [0, 1200])
+def test_a_locked_price_teaches_no_volatility(first):
     tape = walk(4 * 3600, every=3)
     moves = np.diff(np.log(tape.price), prepend=np.log(100))
-    moves[1200:4000] = 0
+    moves[first:4000] = 0
     locked, watcher = replace(tape, price=100 * np.exp(np.cumsum(moves))), engine()
     watcher.process(locked.take(slice(4000)))
     assert watcher.status()[0].volatility > 0.15
@@ -150,6 +151,13 @@ def test_bars_in_the_wrong_unit_are_bad_prints(factor, count):
     assert only(Jump, results) == pages(results) == []
     assert only(DaySnapshot, results)[0].quality["bad_prints"] == count
     assert variance(results) == pytest.approx(variance(run(bars())), rel=0.05)
+
+
+def test_a_first_bar_in_the_wrong_unit():
+    wrong = changed(moved(bars(), 1e4 * np.log(0.01), 0, 1), "bar_open", 0, 1.0)
+    [day], [right] = only(DaySnapshot, run(wrong)), only(DaySnapshot, run(bars()))
+    assert day.prices == pytest.approx(right.prices)
+    assert day.measures == pytest.approx(right.measures)
 
 
 @pytest.mark.parametrize(("factor", "count"), [(0.9, 1), (0.5, 1), (0.05, 1), (0.1, None)])

@@ -11,8 +11,8 @@ import math
 from connectors.batch import NO_ID
 from monitor.engine import codes, tuning
 from monitor.engine.detectors import hooks
-from monitor.engine.kernel.bad_prints import discard, learn_scales
-from monitor.engine.kernel.memory import compiled
+from monitor.engine.kernel.bad_prints import discard, learn_scales, rescale
+from monitor.engine.kernel.memory import compiled, grid
 from monitor.engine.kernel.sampling import finish_intervals, sample
 from monitor.engine.state import FeedState, SymbolState
 
@@ -49,5 +49,9 @@ def take_certain(s: SymbolState, feed: FeedState, time_ns: int, price: float) ->
     s.queued += 1
     if not doubted or s.queued >= tuning.CONFIRMING_PRINTS:
         count, s.queued = s.queued, 0
+        if doubted and s.trades <= count + 1 and not s.long_spans:  # the very first bar was wrong
+            factor = 10.0 ** math.floor(math.log10(price / s.level) + 0.5)
+            rescale(s, factor)
+            grid(s)[0] *= factor
         for index in range(count):
             believe(s, feed, s.queue_ns[index], s.queue_price[index], codes.LAST_PRICE)

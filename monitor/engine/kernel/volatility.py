@@ -149,6 +149,14 @@ def _finish_warm_up(s: SymbolState, feed: FeedState, time_ns: int) -> None:
     rows, largest = window(s), 0.0
     for row in range(s.window_count):
         largest = max(largest, rows[row, codes.ADJUSTED_SQUARE])
+    if largest == 0:  # locked from its first trade, as at a limit: assume a typical stock
+        largest = tuning.FIRST_HOUR_DEVIATION**2 * s.interval_ns / HOUR_NS
+        for row in range(s.window_count):
+            rows[row, codes.SQUARE] = rows[row, codes.ADJUSTED_SQUARE] = (
+                largest * rows[row, codes.SPAN]
+            )
+        s.window_moves = s.window_count
+        _add_up(s)
     typical = max((s.sum_adjusted - largest) / s.sum_spans, tick_variance(s))
     for row in range(s.window_count):
         limit = tuning.CLIP * typical * max(rows[row, codes.SPAN], 1.0)

@@ -44,6 +44,7 @@ class DaySnapshot(msgspec.Struct, frozen=True, kw_only=True, eq=False):
     pattern: np.ndarray
     statistic: np.ndarray
     threshold: np.ndarray
+    rolls_ns: tuple[int, ...] = ()  # when the next futures contract took over; each ends a hole
     # Trade time, which bars lack: every `trade_stride`-th good price, and its seconds from the open
     trade_stride: int = 0
     trade_prices: np.ndarray = msgspec.field(default_factory=lambda: np.empty(0, np.float32))

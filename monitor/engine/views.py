@@ -125,6 +125,7 @@ def snapshot(symbol: Symbol) -> DaySnapshot:
             (max(start, hours.open_ns), end) for start, end in alerts.holes if end > hours.open_ns
         ),
         jumps=tuple((min(time_ns, hours.close_ns), size) for time_ns, size in alerts.jumps),
+        rolls_ns=tuple(alerts.rolls_ns),
         pattern=np.sqrt(np.diff(table[:, codes.EXPECTED])).astype(np.float32),
         statistic=table[:-1, codes.STATISTIC].astype(np.float32),
         threshold=table[:-1, codes.THRESHOLD].astype(np.float32),

@@ -25,6 +25,9 @@ def day_range(day: DaySnapshot) -> tuple[dict[str, float], str]:
         return {}, ""
     if not real.all():
         prices = prices[np.maximum.accumulate(np.where(real, np.arange(len(real)), real.argmax()))]
+    for time_ns in day.rolls_ns:  # earlier prices are restated in the new contract's terms
+        if 0 < (point := -((day.open_ns - time_ns) // day.step_ns)) < len(prices):
+            prices = np.r_[prices[:point] * prices[point] / prices[point - 1], prices[point:]]
     logs = np.log(prices)
     first, last, low, high = prices[0], prices[-1], prices.min(), prices.max()
     start, end = _largest_move(logs, max(_MOVE_MINUTES * MINUTE_NS // day.step_ns, 1))

@@ -1,10 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from monitor.engine import DaySnapshot
 from monitor.verdicts import close_day
 from monitor.verdicts.day_range import day_range
+from tests.engine.tapes import moved, only, run, walk
 from tests.verdicts.days import day_of_prices, day_of_returns
 
 
@@ -24,3 +28,11 @@ def test_the_largest_move_equals_a_search_of_every_pair(n, step_s):
     logs, reach = np.log(day.prices), max(1800 // step_s, 1)
     moves = [b - a for i, a in enumerate(logs) for b in logs[i : i + reach + 1]]
     assert day_range(day)[0]["largest_move_bp"] == pytest.approx(1e4 * max(moves, key=abs))
+
+
+def test_a_change_of_contract_is_no_move():
+    tape = walk(3600)
+    rolled = replace(moved(tape, 500, 1800), contract=1 + (np.arange(len(tape)) >= 1800))
+    plain, spliced = (day_range(only(DaySnapshot, run(x))[0])[0] for x in (tape, rolled))
+    for name in ("range_bp", "largest_move_bp"):
+        assert spliced[name] == pytest.approx(plain[name], abs=5)

@@ -62,6 +62,7 @@ class AlertBuilder(msgspec.Struct, kw_only=True):
     # The session under way
     jumps: list[tuple[int, float]] = []
     holes: list[tuple[int, int]] = []
+    rolls_ns: list[int] = []
     gaps: int = 0
     retractions: int = 0
 
@@ -124,7 +125,7 @@ class AlertBuilder(msgspec.Struct, kw_only=True):
         return [self._gap(signal) if signal.kind == codes.GAP else self._warmup(signal)]
 
     def forget_session(self) -> None:
-        self.jumps, self.holes = [], []
+        self.jumps, self.holes, self.rolls_ns = [], [], []
         self.latest_alerts = [alert for alert in self.latest_alerts if alert.extended]
         self.gaps = self.retractions = 0
 
@@ -223,6 +224,7 @@ class AlertBuilder(msgspec.Struct, kw_only=True):
             self.gaps += reason not in ("overnight", "break")
             if reason not in ("overnight", "lost_ids") and len(self.holes) < _MAX_KEPT:
                 self.holes.append((signal.start_ns, signal.end_ns))
+                self.rolls_ns += [signal.end_ns] * (signal.reason == codes.ROLL)
         length_ns = signal.end_ns - signal.start_ns
         when = wording.clock_time(signal.end_ns, self.zone)
         return Gap(

@@ -5,11 +5,10 @@ from __future__ import annotations
 from datetime import time
 from typing import Final
 
-from monitor.engine import tuning
 from monitor.engine.alerts.wording import clock_time
 from monitor.engine.calendars import Calendar
 from monitor.events import Feed, Severity, event_id
-from monitor.times import DAY_NS, MINUTE_NS, format_time
+from monitor.times import DAY_NS, format_time
 
 _REMEMBERED: Final = 64
 
@@ -79,6 +78,4 @@ def _is_open(calendar: Calendar, time_ns: int) -> bool:
 
 def _is_extended(calendar: Calendar, time_ns: int) -> bool:
     """Trading before and after a daytime session is usual, and a setting says whether to watch."""
-    hours = calendar.extended_from(time_ns)
-    daytime = calendar.regular_ns(hours) <= tuning.EXCHANGE_HOURS_MINUTES * MINUTE_NS
-    return daytime and hours.open_ns <= time_ns
+    return calendar.is_daytime(time_ns) and calendar.extended_from(time_ns).open_ns <= time_ns

@@ -45,8 +45,10 @@ def doubts(engine: Engine, timezone: str | None = None) -> Iterator[str]:
             f"warning: {outside / received:.0%} of the rows fall outside the hours of {calendars}: "
             f"check that this is their market, and {zone}"
         )
-    regular = [x for x in engine.markets if x.hours == "regular" and not x.schedule.round_the_clock]
-    if regular and outside >= min(_MANY_ROWS, 1 + received / 20):
+    clock_ns = max((counts.clock_ns for counts in engine.counts().values()), default=0)
+    regular = (x.schedule for x in engine.markets if x.hours == "regular" and x.mode == "desk")
+    many = outside >= min(_MANY_ROWS, 1 + received / 20)
+    if many and any(calendar.is_daytime(clock_ns) for calendar in regular):
         yield (
             f"note: {outside:,} rows are outside regular hours: --hours extended watches those "
             "before the open and after the close"

@@ -70,6 +70,7 @@ def test_a_closing_auction(replay, name, calendar, jump):
 def test_a_session_that_the_calendar_lacks_is_named_and_can_be_added(replay, tmp_path):
     found = replay("cme_good_friday.csv.gz", calendar="CMES")
     assert any("2026-04-03" in line and "sessions" in line for line in found.warnings)
+    assert "--hours" not in found.said
     config = tmp_path / "config.toml"
     config.write_text('[[market]]\ncalendar = "CME"\nsessions = ["2026-04-03 17:00-08:15"]')
     found = replay("cme_good_friday.csv.gz", config=config)

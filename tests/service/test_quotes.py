@@ -3,6 +3,7 @@
 import json
 import random
 import signal
+import time
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,6 @@ from monitor.store import JournalReplay
 from tests.engine.tapes import at, moved, walk
 from tests.service.fork_server import fork_server
 from tests.service.harness import Peer, Run, as_dicts, expected, in_order, read_lines
-from tests.service.test_kills import live_and_die
 
 CONFIG = """
 [retention]
@@ -55,7 +55,14 @@ def test_live_quotes_equal_their_replay(tmp_path, broker):
         with run:
             run.ready()
         for start in range(0, len(messages), 30):
-            live_and_die(run, peer, messages[start : start + 30], rng)
+            killed_at = start + rng.randrange(5, 25)
+            with run:  # leaving it is a kill -9, with quotes on their way
+                run.ready()
+                for text in messages[start:killed_at]:
+                    peer.publish(text)
+                    time.sleep(rng.choice((0, 0.002, 0.1)))
+            for text in messages[killed_at : start + 30]:
+                peer.publish(text)
         with run:
             run.wait(
                 lambda: run.metric('jumpmon_trades_total{source="mqtt"}') == len(rows), "quotes"

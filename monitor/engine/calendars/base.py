@@ -8,6 +8,7 @@ from datetime import date, datetime, time
 from typing import Final
 from zoneinfo import ZoneInfo
 
+from monitor.engine import tuning
 from monitor.times import DAY_NS, HOUR_NS, MINUTE_NS, SECOND_NS
 
 # New York's 04:00 to 09:30, and 16:00 to 20:00 (17:00 after a half day). Other exchanges' early
@@ -66,6 +67,11 @@ class Calendar(ABC):
                 if time_ns <= span[1]:
                     return Hours.of(hours.date, span)
             hours = self.session_from(hours.close_ns + 1)
+
+    def is_daytime(self, time_ns: int) -> bool:
+        """Whether its sessions leave a night, and so hours before and after, in that period."""
+        length_ns = self.regular_ns(self.session_from(time_ns))
+        return length_ns <= tuning.EXCHANGE_HOURS_MINUTES * MINUTE_NS
 
     def local_date(self, time_ns: int) -> date:
         return datetime.fromtimestamp(time_ns // SECOND_NS, ZoneInfo(self.timezone)).date()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 from typing import Final
 
@@ -31,47 +30,16 @@ def own_severity(alert: Alert) -> Severity:
 
 
 def legs(moves: Iterable[Move]) -> list[Move]:
-    """One symbol's moves, in the order raised, joined into the stretches that a chart shows.
+    """Of one symbol's moves, in the order raised, those that a chart shades.
 
-    A leg runs from its start to its furthest alert, at its highest severity. It takes in a bounce
-    that the price then undid, so that a crash in two steps is one fall.
+    A move gives the whole move so far, so it stands for all those since its start, bounces
+    included. It takes the highest severity of those in its own direction.
     """
     found: list[Move] = []
     for move in moves:
-        move = replace(move, severity=own_severity(move), folded=None)
-        if found and _same_way(last := found[-1], move):
-            if _extends(last, move):
-                move = _joined(found.pop(), move)
-            elif move.time < last.detected:  # the same stretch, told from another start
-                move = _with_higher_severity(max(found.pop(), move, key=_size), last, move)
-        if len(found) > 1 and _extends(found[-2], move):
-            found.pop()
-            move = _joined(found.pop(), move)
-        found.append(move)
+        severities = [own_severity(move)]
+        while found and found[-1].episode == move.episode and found[-1].time >= move.time:
+            if (covered := found.pop()).return_bp * move.return_bp > 0:
+                severities.append(covered.severity)
+        found.append(replace(move, severity=max(severities, key=SEVERITIES.index), folded=None))
     return found
-
-
-def _same_way(leg: Move, move: Move) -> bool:
-    return (leg.episode, leg.return_bp > 0) == (move.episode, move.return_bp > 0)
-
-
-def _extends(leg: Move, move: Move) -> bool:
-    """Whether it goes further, from a price that is not behind the leg's start."""
-    further, ahead = move.price_after - leg.price_after, move.price_before - leg.price_before
-    return _same_way(leg, move) and further * leg.return_bp > 0 and ahead * leg.return_bp >= 0
-
-
-def _joined(leg: Move, move: Move) -> Move:
-    if move.price_before != leg.price_before:  # no event has told this size, so no sentence fits
-        return_bp = 1e4 * math.log(move.price_after / leg.price_before)
-        start = {"time": leg.time, "price_before": leg.price_before}
-        move = replace(move, return_bp=return_bp, message="", **start)
-    return _with_higher_severity(move, leg, move)
-
-
-def _with_higher_severity(leg: Move, *parts: Move) -> Move:
-    return replace(leg, severity=max((part.severity for part in parts), key=SEVERITIES.index))
-
-
-def _size(move: Move) -> float:
-    return abs(move.return_bp)

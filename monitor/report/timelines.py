@@ -106,7 +106,9 @@ def _shade_moves(axes: Axes, moves: Sequence[Move]) -> None:
         start = min(start, end - (right - left) / 500)  # a move of seconds still shows
         colour = SEVERITY_COLOURS[move.severity]
         name = "" if index else "large move"
-        axes.axvspan(start, end, color=colour, alpha=0.16, lw=0, label=name, gid=f"move-{index}")
+        axes.axvspan(
+            start, end, fc=f"{colour}29", ec="white", lw=0.7, label=name, gid=f"move-{index}"
+        )
         middle = (start + end) / 2
         if all(abs(middle - other) > (right - left) / 20 for other in labelled):
             labelled.append(middle)

@@ -9,7 +9,7 @@ from typing import Final
 
 import msgspec
 
-from monitor.events import Episode, Event, Feed, Gap, Jump, Move, Retraction, Session
+from monitor.events import Event, Feed, Gap, Jump, Move, Retraction, Session
 from monitor.outputs.alert_text import PAGE_TYPES, legs
 from monitor.outputs.engine_view import SymbolKey
 
@@ -20,10 +20,10 @@ MARKS_KEPT: Final = 200
 
 
 def level_of(event: Event) -> int:
-    """Its index in `LEVELS`. An episode's summary is listed with the pages that it closes."""
+    """Its index in `LEVELS`."""
     if isinstance(event, Gap):
         return 2
-    return int(getattr(event, "severity", "") == "notice" and not isinstance(event, Episode | Feed))
+    return int(getattr(event, "severity", "") == "notice")
 
 
 class Mark(msgspec.Struct, gc=False):

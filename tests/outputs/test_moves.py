@@ -1,10 +1,8 @@
 """Moves, episodes and feed events on the console, in the metrics and in the tables."""
 
 import io
-import math
 
 import pandas as pd
-import pytest
 
 from connectors.source import FeedHealth
 from monitor.cli.history import View, history
@@ -70,27 +68,16 @@ def test_exports_and_scans_keep_every_field_in_its_unit(tmp_path):
     assert found.moves.retracted.tolist() == [False, True]
 
 
-def test_a_leg_is_its_largest_move_at_its_highest_severity():
-    moves = [
-        move("a", -200, "notice", folded="warning"),
-        move("b", -300, "notice"),
-        move("c", 250),
-        move("d", -100, "notice"),
-        move("e", -150, "notice", episode="next"),
-    ]
-    found = [(leg.id, leg.severity) for leg in legs(moves)]
-    assert found == [("b", "warning"), ("c", "critical"), ("d", "notice"), ("e", "notice")]
-
-
-def test_a_crash_with_a_bounce_in_it_is_one_fall():
-    def told(before, after, start, end, severity="notice"):
-        prices = {"price_before": before, "price_after": after}
+def test_a_crash_with_a_bounce_in_it_is_shaded_as_one_fall():
+    def told(bp, start, end, severity="notice", **changes):
         times = {"start_ns": OPEN_NS + start * MINUTE_NS, "minutes": end - start}
-        return move(f"at {end}", 1e4 * math.log(after / before), severity, **times, **prices)
+        return move(f"{bp} bp", bp, severity, **times, **changes)
 
-    moves = [told(100, 85, 0, 30, "critical"), told(85, 91, 30, 33), told(91, 87, 35, 38)]
-    moves += [told(91, 78, 35, 45), told(78, 92, 45, 55), told(92, 86, 55, 57)]
-    fall, rise, dip = legs(moves)
-    assert (fall.time, fall.detected) == (moves[0].time, moves[3].detected)
-    assert (math.exp(fall.return_bp / 1e4), fall.severity) == (pytest.approx(0.78), "critical")
-    assert (rise, dip) == (moves[4], moves[5])
+    moves = [
+        told(-1500, 0, 30, folded="warning"),
+        told(700, 30, 33, "critical"),
+        told(-400, 35, 38),
+    ]
+    moves += [told(-2400, 0, 45), told(1600, 45, 55, "critical"), told(90, 45, 99, episode="next")]
+    found = [(leg.return_bp, leg.severity) for leg in legs(moves)]
+    assert found == [(-2400, "warning"), (1600, "critical"), (90, "notice")]

@@ -180,3 +180,10 @@ def test_a_slide_in_the_evening_is_a_move_and_the_evenings_drift_is_not():
     share = np.clip((np.arange(len(evening)) - 4000) / 600, 0, 1)
     assert pages(run(day, moved(evening, -80 * share, 0), hours="extended")) == []
     assert only(Move, pages(run(day, moved(evening, -600 * share, 0), hours="extended")))
+
+
+@pytest.mark.parametrize(("bp", "severity"), [(75, "notice"), (105, "warning")])
+def test_a_jump_needs_more_importance_to_page(bp, severity):
+    morning = walk(3 * 3600, OPEN - 3 * HOUR, volatility=0.02, every=10)
+    [jump] = only(Jump, run(moved(morning, bp, 900), hours="extended"))
+    assert (jump.severity, jump.importance) == (severity, pytest.approx(bp / 60, rel=0.05))

@@ -89,7 +89,7 @@ def rank(
         so_far = abs(math.log(alert.after / episode.start_price))
         importance = max(so_far, whole.size) / episode.hour_deviation
     severity: Severity = "notice"
-    if _pages(episode, alert, whole, importance, is_move, recent_pages):
+    if _pages(episode, alert, whole, importance, is_move, _least(recent_pages, signal)):
         severity = "critical" if importance >= tuning.CRITICAL_IMPORTANCE else "warning"
         turns = episode.turns + (whole.sign != (episode.last_page or whole).sign)
         paged, legs = max(episode.paged, importance), {whole.sign: legs[whole.sign]}
@@ -119,15 +119,20 @@ def _join(legs: dict[int, Leg], alert: Leg, is_move: bool) -> tuple[Leg, dict[in
     return whole, legs | {alert.sign: whole}
 
 
+def _least(recent_pages: int, signal: Signal) -> float:
+    """The importance from which a jump is an episode's first page."""
+    surplus = max(recent_pages + 1 - tuning.FREE_PAGES, 0)
+    least = tuning.WARNING_IMPORTANCE + tuning.IMPORTANCE_A_PAGE * surplus
+    return max(least, tuning.EXTENDED_IMPORTANCE) if signal.extended else least
+
+
 def _pages(
-    episode: OpenEpisode, alert: Leg, whole: Leg, importance: float, is_move: bool, recent: int
+    episode: OpenEpisode, alert: Leg, whole: Leg, importance: float, is_move: bool, least: float
 ) -> bool:
     page, hour = episode.last_page, episode.hour_deviation
     if episode.paged < tuning.CRITICAL_IMPORTANCE <= importance:
         return True
     if page is None:
-        surplus = max(recent + 1 - tuning.FREE_PAGES, 0)
-        least = tuning.WARNING_IMPORTANCE + tuning.IMPORTANCE_A_PAGE * surplus
         return is_move or importance >= max(least, 2 * episode.paged)
     if is_move and page.overnight:  # a gap's page says nothing of what the session then does
         return True

@@ -52,7 +52,7 @@ def run(
 
     from monitor.config import config_notes
     from monitor.logs import configure_logging
-    from monitor.service.flags import RunFlags, resolve
+    from monitor.service.flags import RunFlags, resolve, resolve_again
 
     if events == Path("-"):
         raise typer.BadParameter("standard output is the console's", param_hint="--events -")
@@ -67,4 +67,4 @@ def run(
         log.warning(note)
     if flags.path is None and calendar is None:
         log.info("calendar assumed; --calendar sets another", calendar=settings.market[0].calendar)
-    serve(settings, lambda: resolve(flags))
+    serve(settings, lambda: resolve_again(flags))

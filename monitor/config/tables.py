@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
@@ -68,8 +69,10 @@ class HeartbeatConfig(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_
 
 
 def _check_period(key: str, period: str | float) -> None:
-    if not SECOND_NS // 10 <= parse_duration(period) <= 30 * DAY_NS:
-        raise InputError(f"{key} must be from 100ms to 30d")
+    with suppress(InputError):
+        if SECOND_NS // 10 <= parse_duration(period) <= 30 * DAY_NS:
+            return
+    raise InputError(f'{key} must be a duration from 100ms to 30d, such as "60s"')
 
 
 class Config(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -92,7 +95,7 @@ class Config(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
             if count > 1:
                 raise InputError(f"two sources are called {name!r}: give each its own name")
         for source in self.source:
-            _check_period("silent_after", source.silent_after)
+            _check_period(f"silent_after of source {source.name}", source.silent_after)
         output_names(self.output)
         paths = [Path(output.path) for output in self.output if output.path]
         for path, count in Counter(paths).items():

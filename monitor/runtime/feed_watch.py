@@ -11,6 +11,8 @@ from collections import Counter
 from collections.abc import Awaitable, Callable, Sequence
 from typing import Final
 
+import structlog
+
 from connectors.source import FeedHealth
 from connectors.sources import SourceConfig
 from connectors.throttle import Throttle
@@ -34,6 +36,8 @@ _ADVICE: Final = {
 }
 # A sound feed can have most trades rejected for other reasons, so those page only if all are.
 _FAULTS: Final = ("late", "future", "symbol_limit", "non_positive", "malformed")
+
+log = structlog.get_logger()
 
 
 class FeedWatch:
@@ -59,6 +63,7 @@ class FeedWatch:
         while True:
             await asyncio.sleep(min(self._limit_ns / 4 / SECOND_NS, 1))
             if event := self.look(time.time_ns()):
+                log.warning(event.message, source=event.source, state=event.state)
                 await announce(event)
 
     def look(self, now_ns: int) -> Feed | None:

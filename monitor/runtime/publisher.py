@@ -66,6 +66,9 @@ class EventPublisher:
         for outbox in old:
             self.outboxes.remove(outbox)
             self._metrics.watch_output(outbox.name)
+            if outbox.waiting() and outbox.name not in tables:
+                words = "an output is gone; unless it was only renamed, its backlog is dropped"
+                log.warning(words, output=outbox.name, events=outbox.waiting())
         await self.writer.flush()
         destinations = {name: table.destination() for name, table in tables.items()}
         positions = await self.writer.call(lambda: self._store.open_outbox(destinations))

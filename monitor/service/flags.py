@@ -11,7 +11,7 @@ from msgspec.structs import asdict
 
 from connectors.errors import InputError
 from connectors.sources import KINDS, SourceConfig
-from monitor.config import Config, HttpConfig, LoggingConfig, load_config
+from monitor.config import Config, HttpConfig, LoggingConfig, check_surroundings, load_config
 from monitor.config.loading import DEFAULT_CONFIG
 from monitor.engine.settings import Market
 from monitor.outputs.config import OutputConfig
@@ -58,6 +58,14 @@ def resolve(flags: RunFlags) -> Config:
     if source:
         changes["source"] = (source,)
     return Config(**asdict(config) | changes)
+
+
+def resolve_again(flags: RunFlags) -> Config:
+    """For a reload, where an output that cannot work must not take the place of one that does."""
+    config = resolve(flags)
+    if flags.path:
+        check_surroundings(config, flags.path)
+    return config
 
 
 def _source(flags: RunFlags) -> SourceConfig | None:

@@ -91,7 +91,7 @@ class Monitor:
             heartbeat_url = config.heartbeat.address()
             senders = await asyncio.to_thread(open_senders, config.output)
             switch_sources = self._sources.prepare(config.source)
-        except (InputError, OperationalError) as error:
+        except (InputError, OperationalError, OSError) as error:
             log.error("the config was refused, and the old one stays", error=str(error))
             return
         if config.logging != self._config.logging:

@@ -63,6 +63,8 @@ def test_sighup_and_new_names_lose_no_trade_and_a_wrong_file_is_refused(tmp_path
             send(0, 30)
             hang_up(path.read_text() + "[[market]]\ncalendar = 'XNYZ'\n", "unknown calendar")
             send(30, 60)
+            unwritable = CONFIG.replace("events.jsonl", "config.toml/events.jsonl")
+            hang_up(unwritable.format(broker=broker.url, name=""), "is not a folder")
             hang_up(CONFIG.format(broker=broker.url, name='name = "one"'), "config reloaded")
             send(60, 90)
             run.wait(lambda: has("one", 90), "the trades")

@@ -17,7 +17,7 @@ class CalendarNotes:
     """One source's. Each is said once, however many symbols show it."""
 
     def __init__(self, source: str) -> None:
-        self._source = source
+        self.source = source
         self.said: list[str] = []  # the latest events' ids
 
     def on_trading_outside(self, calendar: Calendar, time_ns: int) -> list[Feed]:
@@ -49,14 +49,14 @@ class CalendarNotes:
         return self._once(key, time_ns, "notice", holidays_run_out(calendar))
 
     def _once(self, key: str, time_ns: int, severity: Severity, message: str) -> list[Feed]:
-        new_id = event_id("feed", self._source, key, severity)
+        new_id = event_id("feed", self.source, key, severity)
         if new_id in self.said:
             return []
         self.said = [*self.said[-_REMEMBERED:], new_id]
         return [
             Feed(
                 id=new_id,
-                source=self._source,
+                source=self.source,
                 time=format_time(time_ns),
                 state="off_calendar",
                 severity=severity,

@@ -18,7 +18,6 @@ from monitor.engine import codes, saving, views
 from monitor.engine.alerts.grouping import MarketStage
 from monitor.engine.calendars import load_calendar
 from monitor.engine.feed import Feed, Result
-from monitor.engine.market_changes import fixed_for_the_day
 from monitor.engine.registry import Registry
 from monitor.engine.settings import DEFAULT_MAX_SYMBOLS, Market
 from monitor.engine.status import SourceCounts, SymbolStatus
@@ -78,7 +77,7 @@ class Engine:
         """How many symbols keep an earlier mode, interval, grid or window for today."""
         symbols = (self._registry.find(*key) for key in self.symbols())
         return sum(
-            fixed_for_the_day(symbol.market) != fixed_for_the_day(market)
+            symbol.market.fixed_for_the_day != market.fixed_for_the_day
             for symbol in symbols
             if symbol.in_session and (market := self._registry.market_for(symbol.alerts.symbol))
         )
@@ -87,7 +86,7 @@ class Engine:
         """Carry the clock, counts and symbols of `source` over to `name`, unless that is in use."""
         if source in self._feeds and name not in self._feeds:
             self._feeds[name] = self._feeds.pop(source)
-            self._feeds[name].source = name
+            self._feeds[name].source = self._feeds[name].notes.source = name
             self._registry.rename_source(source, name)
 
     def ration_closes(self, most: int | None) -> None:
@@ -120,7 +119,9 @@ class Engine:
         """Built one at a time, so a caller may let trades in between."""
         for source, name in self.symbols():
             if name in self._registry.slots[source]:
-                yield views.status(self._registry.find(source, name), self._feed(source).clock_ns)
+                symbol = self._registry.find(source, name)
+                if symbol.watched:
+                    yield views.status(symbol, self._feed(source).clock_ns + symbol.state.lead_ns)
 
     def status(self) -> list[SymbolStatus]:
         """Each symbol's price, volatility and running measures now."""
@@ -154,7 +155,7 @@ class Engine:
         """Add or replace a symbol. Changed market settings apply from its next open."""
         symbol = self._restore(data)
         s = self._feed(symbol.alerts.source).state
-        s.clock_ns = max(s.clock_ns, symbol.state.last_ns)
+        s.clock_ns = max(s.clock_ns, symbol.state.last_ns - symbol.state.lead_ns)
 
     def export_state(self) -> list[bytes]:
         return list(self.iter_state())

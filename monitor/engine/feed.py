@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 
 from connectors.batch import TradeBatch
 from connectors.errors import InputError
-from monitor.engine import codes, tuning, views
+from monitor.engine import codes, leaps, tuning, views
 from monitor.engine.alerts.grouping import MarketStage
 from monitor.engine.calendar_notes import CalendarNotes
 from monitor.engine.carry_over import carry_over
 from monitor.engine.kernel import compile_kernel
+from monitor.engine.market_changes import take_up_market
 from monitor.engine.registry import Registry
 from monitor.engine.snapshot import DaySnapshot
 from monitor.engine.state import (
@@ -90,20 +91,23 @@ class Feed:
 
     def finish(self) -> list[Result]:
         column, slots = self._registry.column, self._registry.slots_of(self.source)
-        in_use = np.arange(PENDING_CAPACITY) < column(SymbolState.pending)[slots, None]
-        pending_ns = column(SymbolState.pending_ns)[slots][in_use]
+        counts = column(SymbolState.pending)[slots, None]
+        in_use, pending_ns = (
+            np.arange(PENDING_CAPACITY) < counts,
+            column(SymbolState.pending_ns)[slots],
+        )
         # No later trade will confirm a pending one: believe it unless its leap is a long one.
         reach_ns = self.clock_ns + tuning.LONG_LEAP_NS if self.clock_ns else NEVER
-        for time_ns in np.unique(pending_ns[pending_ns <= reach_ns]).tolist():
+        feed_ns = pending_ns - column(SymbolState.lead_ns)[slots, None]
+        believed = (feed_ns <= reach_ns) | (counts >= tuning.LONG_LEAP_TRADES)
+        for time_ns in np.unique(pending_ns[in_use & believed]).tolist():
             self.state.clock_ns = max(self.clock_ns, time_ns)
             self._close_due(self.clock_ns)
         self._close_overdue(None)
         if self._fold_market:
             self._results += self.stage.finish()
         for symbol in map(self._registry.symbols.__getitem__, slots.tolist()):
-            symbol.state.rejected[codes.FUTURE] += symbol.state.pending
-            self.state.rejected[codes.FUTURE] += symbol.state.pending
-            symbol.state.pending = 0
+            self._reject_pending(symbol)
             if symbol.extended:
                 self._end_episode(symbol.extended, symbol.extended.state.last_ns)
             if symbol.in_session:
@@ -127,6 +131,8 @@ class Feed:
         if names is last_names and version == self._registry.version and isinstance(names, tuple):
             return slots.copy()
         slots = np.array([known.get(name, codes.UNKNOWN_SLOT) for name in names], np.int32)
+        if outdated := self._registry.outdated:
+            slots[[slot in outdated for slot in slots.tolist()]] = codes.UNKNOWN_SLOT
         self._lookup = (names, self._registry.version, slots)
         return slots.copy()
 
@@ -141,6 +147,9 @@ class Feed:
             if need == codes.DONE:
                 return
             slot, row = s.slot, s.row
+            if need == codes.LEAP:
+                slot = slot if self._follow_leap(slot) else codes.UNKNOWN_SLOT
+                continue
             self._meet(need, slot, row, columns[0])
             if need not in (codes.NEXT_SEGMENT, codes.FIRST_TRADE, codes.CLOSES_DUE, codes.SIGNALS):
                 slot = codes.UNKNOWN_SLOT  # no symbol was left halfway through its pending trades
@@ -164,6 +173,8 @@ class Feed:
             symbols[slot].remember_ids()
         elif need == codes.TRADE_GRID_FULL:
             symbols[slot].extend_trade_grid()
+        elif need == codes.REWIND:
+            self._rewind(symbols[slot], self.state.task_ns)
         elif need == codes.CLOSES_DUE:
             self._close_due(self.clock_ns)
 
@@ -179,9 +190,49 @@ class Feed:
             slot = self._registry.admit(batch, name, self.clock_ns)
             if slot >= 0:
                 slots[slots == slot] = codes.UNKNOWN_SLOT  # it may have been another symbol's
+        elif slot in self._registry.outdated:
+            slot = self._change_market(self._registry.symbols[slot], int(batch.time_ns[row]))
         slots[index] = slot
         if slot >= 0:
             self.expect_close(self._registry.symbols[slot])
+
+    def _change_market(self, symbol: Symbol, time_ns: int) -> int:
+        """Returns its slot, or the code for a symbol that is no longer watched."""
+        if not symbol.watched:
+            return -2 - codes.UNWATCHED
+        self._close_symbol(symbol)
+        if (date := take_up_market(symbol, self._registry, time_ns)) and symbol.hours:
+            # If the new hours have the same date, its close will be theirs.
+            self._close_early(symbol, report=date > symbol.hours.date)
+            symbol.state.rolls_over = 0
+        return symbol.state.slot
+
+    def _follow_leap(self, slot: int) -> bool:
+        """Whether the symbol's pending trades may go on."""
+        registry = self._registry
+        if not leaps.weigh_leap(registry.symbols[slot], self.state, registry, self.advanced_ns):
+            return False
+        slots = registry.slots_of(self.source)
+        pending = registry.column(SymbolState.pending)[slots[slots != slot]]
+        if self.clock_ns > self.state.next_close_ns or (pending >= tuning.LEAP_TRADES).any():
+            self._close_due(self.clock_ns)  # which also frees those who waited for a second symbol
+        return True
+
+    def _rewind(self, symbol: Symbol, time_ns: int) -> None:
+        symbol.state.behind = 0
+        if not leaps.was_wrong_leap(symbol, time_ns):
+            return
+        self._reject_pending(symbol)
+        if symbol.in_session:
+            self._close_early(symbol, report=False)
+        if not symbol.state.lead_ns:  # it was alone, and took the clock with it
+            self.state.clock_ns, self.advanced_ns = time_ns, min(self.advanced_ns, time_ns)
+        leaps.rewind(symbol, self._registry, time_ns)
+
+    def _reject_pending(self, symbol: Symbol) -> None:
+        symbol.state.rejected[codes.FUTURE] += symbol.state.pending
+        self.state.rejected[codes.FUTURE] += symbol.state.pending
+        symbol.state.pending = 0
 
     def _take_signals(self) -> None:
         count, self.state.signal_count = self.state.signal_count, 0
@@ -194,7 +245,7 @@ class Feed:
         events = symbol.alerts.events_for(signals, symbol.state)
         if self._fold_market:
             watched = len(self._registry.slots[self.source])
-            self._results += self.stage.advance(signals[0].clock_ns)
+            self._results += self.stage.advance(signals[0].clock_ns + symbol.state.lead_ns)
             events = [self.stage.admit(event, watched, symbol.alerts.zone) for event in events]
         self._results += events
 
@@ -278,6 +329,8 @@ class Feed:
             s.floor_ns = max(s.floor_ns, hours.close_ns)
             hours = symbol.session_from(expired_ns)
         symbol.open_session(hours, bar_ns, time_ns)
+        if self.state.task == codes.TAKE_ROWS and not (self.state.wall_ns or self.advanced_ns):
+            leaps.doubt_the_clock(symbol, self.state, self._registry, time_ns)
         if not s.extended:  # extended hours owe nobody a close, and end at the next trade
             self._registry.fit_extended(symbol)
             self.expect_close(symbol)
@@ -294,18 +347,22 @@ class Feed:
         else:
             self._end_session(symbol)
 
-    def _close_early(self, symbol: Symbol) -> None:
+    def _close_early(self, symbol: Symbol, *, report: bool = True) -> None:
         s = symbol.state
         rolls_over, s.rolls_over = s.rolls_over, 0  # so that no suspect waits
         self._run(codes.END_SEGMENT, s.slot)
         self._end_episode(symbol, s.last_ns)
-        self._end_session(symbol)
+        self._end_session(symbol, report=report)
+        if report:
+            symbol.closed_date = ""  # if more of that day comes, it is reported again
         # Later input may go on from the last trade, within this same session.
         s.floor_ns = max(s.floor_ns, s.last_ns)
         s.end_ns, s.rolls_over = 0, rolls_over
 
-    def _end_session(self, symbol: Symbol) -> None:
-        if symbol.state.trades and symbol.state.level and not symbol.state.extended:
+    def _end_session(self, symbol: Symbol, *, report: bool = True) -> None:
+        s, date = symbol.state, symbol.hours.date if symbol.hours else ""
+        if report and s.trades and s.level and not s.extended and date != symbol.closed_date:
+            symbol.closed_date = date
             self._end_market_move()
             self._results.append(views.snapshot(symbol))
         symbol.leave_session()

@@ -29,6 +29,7 @@ class Registry:
     def __init__(self, markets: Sequence[Market], max_symbols: int) -> None:
         self.symbols: dict[int, Symbol] = {}
         self.slots: dict[str, dict[str, int]] = {}  # by source, then symbol
+        self.outdated: set[int] = set()  # slots whose next trade must take up a changed market
         self.version = 0  # goes up whenever `slots` changes
         self._free: list[int] = []
         self._slot_arrays: dict[str, NDArray[np.intp]] = {}
@@ -41,6 +42,11 @@ class Registry:
             (msgspec.structs.replace(market, actions=()), _by_symbol(market)) for market in markets
         ]
         self._max_symbols, self._full_until_ns = max_symbols, 0
+        self.outdated.clear()
+        for symbol in self.symbols.values():
+            if not symbol.state.extended:
+                self._note_market(symbol)
+        self._note_change()
 
     def rename_source(self, source: str, name: str) -> None:
         self.slots[name] = self.slots.pop(source, {})
@@ -93,7 +99,8 @@ class Registry:
         symbol = saving.load_symbol(saving.SYMBOL_FORMAT.unpack(data))
         if symbol.alerts.symbol in self.slots.get(symbol.alerts.source, ()):
             self.remove(symbol.alerts.source, symbol.alerts.symbol)
-        return self._add(symbol)
+        self._note_market(self._add(symbol))
+        return symbol
 
     def remove(self, source: str, name: str) -> None:
         symbol = self.find(source, name)
@@ -105,14 +112,28 @@ class Registry:
 
     def fit_extended(self, symbol: Symbol) -> None:
         """Give the symbol a state for extended hours, or take it away, as its market now says."""
-        if symbol.extended and not symbol.market.watches_extended:
-            self._free_slot(symbol.extended)
-            symbol.extended, symbol.state.extended_slot = None, -1
-        elif not symbol.extended and symbol.market.watches_extended:
+        if not symbol.market.watches_extended:
+            self.drop_extended(symbol)
+        elif not symbol.extended:
             state = SymbolState().fill(extended=1, bar_ns=symbol.state.bar_ns)
             symbol.extended = Symbol(state, symbol.alerts, symbol.market)
             slot = self._give_slot(symbol.extended)  # this may move `symbol.state`
             symbol.state.extended_slot = slot
+
+    def note_up_to_date(self, slot: int) -> None:
+        self.outdated.discard(slot)
+        self.version += 1
+
+    def drop_extended(self, symbol: Symbol) -> None:
+        if symbol.extended:
+            self._free_slot(symbol.extended)
+            symbol.extended, symbol.state.extended_slot = None, -1
+
+    def _note_market(self, symbol: Symbol) -> None:
+        market = self.market_for(symbol.alerts.symbol)
+        symbol.watched = market is not None
+        if market is None or market.for_the_rest_of_day(symbol.market) != symbol.market:
+            self.outdated.add(symbol.state.slot)
 
     def _add(self, symbol: Symbol) -> Symbol:
         names = self.slots.setdefault(symbol.alerts.source, {})
@@ -135,6 +156,7 @@ class Registry:
 
     def _free_slot(self, symbol: Symbol) -> None:
         del self.symbols[symbol.state.slot]
+        self.outdated.discard(symbol.state.slot)
         self._free.append(symbol.state.slot)
 
     def _note_change(self) -> None:

@@ -28,6 +28,7 @@ class SavedSymbol(msgspec.Struct, frozen=True):
     history: bytes
     arrays: dict[str, bytes]  # the grids only as far as they are filled
     extended: SavedSymbol | None = None  # its `alerts` are empty: it shares these
+    closed_date: str = ""
 
 
 class SavedFeed(msgspec.Struct, frozen=True):
@@ -65,7 +66,8 @@ def _saved(symbol: Symbol, alerts: AlertBuilder) -> SavedSymbol:
     packed = {name: arrays[name].tobytes() for name in sorted(arrays)}
     history = symbol.history.tobytes()
     extended = _saved(symbol.extended, _NO_ALERTS) if symbol.extended else None
-    return SavedSymbol(alerts, symbol.market, symbol.hours, fields, history, packed, extended)
+    own = alerts, symbol.market, symbol.hours, fields, history, packed
+    return SavedSymbol(*own, extended, symbol.closed_date)
 
 
 def symbol_name(data: bytes) -> str:
@@ -79,7 +81,7 @@ def load_symbol(saved: SavedSymbol) -> Symbol:
     except (AttributeError, struct.error) as error:
         raise InputError(f"the saved engine state is from a newer jumpmon: {error}") from error
     symbol = Symbol(s, saved.alerts, saved.market)
-    symbol.hours = saved.hours
+    symbol.hours, symbol.closed_date = saved.hours, saved.closed_date
     symbol.history = np.frombuffer(saved.history).reshape(symbol.history.shape).copy()
     shapes = {
         "grid": (s.grid_size * symbol.in_session,),

@@ -101,6 +101,16 @@ class Market(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
         wanted = self.hours == "extended" and self.mode == "desk"
         return wanted and not self.schedule.round_the_clock
 
+    @property
+    def fixed_for_the_day(self) -> dict[str, Any]:
+        """The settings that shape a session's grids and window, and so wait for the next open."""
+        names = ("mode", "interval", "grid", "window", "returns_per_session", "sessions_per_year")
+        return {name: getattr(self, name) for name in names}
+
+    def for_the_rest_of_day(self, old: Market) -> Market:
+        """As much of this market as can replace the `old` one in the midst of a session."""
+        return msgspec.structs.replace(self, symbols=old.symbols, **old.fixed_for_the_day)
+
     def matches(self, symbol: str) -> bool:
         return any(symbol == pattern or fnmatchcase(symbol, pattern) for pattern in self.symbols)
 

@@ -11,7 +11,7 @@ from monitor.engine.c_struct import CStruct, Int32
 from monitor.engine.codes import REASONS, SUMS
 from monitor.engine.timing import NEVER
 
-PENDING_CAPACITY: Final = 4
+PENDING_CAPACITY: Final = 16  # so many wrong stamps in a row do their own symbol no harm
 QUEUE_CAPACITY: Final = 48  # over the most prints on probation plus the most suspects
 REMEMBERED_IDS: Final = 2048  # a power of two
 ID_BYTES: Final = REMEMBERED_IDS * (8 + 2 + 2)
@@ -32,6 +32,8 @@ class SymbolState(CStruct):
     warm: Int32
     round_lots: Int32  # odd lots are rejected
     still: Int32  # intervals with trades since the price last changed
+    lead_ns: int  # how far its stamps run ahead of the feed's clock, which others have not followed
+    behind: int  # trades in a row from the time that its last leap skipped
     overdue_ns: int  # the time of a close that has been put off
     bar_ns: int
     last_ns: int
@@ -127,6 +129,9 @@ class SymbolState(CStruct):
     minutes_kept: int
     sampled_ns: int
     # ---- Seldom
+    leap_from_ns: int
+    leap_to_ns: int  # 0 once another symbol has borne the leap out
+    reached_ns: int  # its latest stamp off the fast path, even if out of hours
     ids_seen: int
     top_id: int
     top_id_ns: int

@@ -33,7 +33,9 @@ class Symbol:
     def __init__(self, state: SymbolState, alerts: AlertBuilder, market: Market) -> None:
         self.state = state
         self.alerts = alerts
-        self.market = market  # in force; a change of settings waits for the next session
+        self.market = market  # in force
+        self.watched = True  # some market matches it; else its state is only kept
+        self.closed_date = ""  # of its last reported close: no date gets a second
         self.hours: Hours | None = None  # the session under way, or the latest
         self.parameters: Parameters | None = None
         self.history = intraday_pattern.new_history()
@@ -77,11 +79,19 @@ class Symbol:
     def open_session(self, hours: Hours, bar_ns: int, time_ns: int) -> None:
         """Begin `hours` at the segment that `time_ns` falls in or precedes."""
         s = self.state
-        self._configure(bar_ns, hours)
-        self.hours = hours
-        s.open_ns, s.unopened = hours.open_ns, 1
+        self.configure(bar_ns, hours)
+        s.unopened = 1
         s.trades = s.first_ns = s.returns = s.cell_end_ns = 0
         s.last_return, s.sums[:] = 0, [0] * len(s.sums)
+        self.lay_out(hours)
+        self.attach("trade_grid", trade_grid.start(s))
+        segment = next((span for span in hours.segments if time_ns <= span[1]), hours.segments[-1])
+        self.open_segment(segment, time_ns)
+
+    def lay_out(self, hours: Hours) -> None:
+        """Make empty grids for the session."""
+        s, self.hours = self.state, hours
+        s.open_ns = hours.open_ns
         length_ns = hours.close_ns - hours.open_ns
         if s.extended:  # one cell and one minute: no grid, and no intraday pattern
             s.step_ns, expected = length_ns, np.ones(1)
@@ -90,12 +100,9 @@ class Symbol:
             expected = intraday_pattern.expected_variance(self.history, count, regular)
         s.grid_size, s.minute_count = -(-length_ns // s.step_ns) + 1, len(expected)
         self.attach("grid", np.zeros(s.grid_size))
-        self.attach("trade_grid", trade_grid.start(s))
         table = np.zeros((s.minute_count + 1, codes.MINUTE_COLUMNS))
         table[1:, codes.EXPECTED] = np.cumsum(expected)
         self.attach("minutes", table)
-        segment = next((span for span in hours.segments if time_ns <= span[1]), hours.segments[-1])
-        self.open_segment(segment, time_ns)
 
     def open_segment(self, segment: tuple[int, int], time_ns: int) -> None:
         s = self.state
@@ -107,9 +114,7 @@ class Symbol:
             s.gap_reason = s.gap_reason or codes.BREAK
         elif not went_on:
             s.gap_reason = codes.OVERNIGHT
-        s.start_ns, s.end_ns = segment
-        s.rolls_over = self.session_from(end_ns + 1).open_ns == end_ns
-        self._set_due()
+        self.set_segment(segment)
         unbroken = went_on and time_ns - s.last_ns <= self.silence_limit_ns
         if unbroken and not s.on_clock and not s.gap_reason:
             # Nothing happens at midnight, so the new day opens at the old day's last price.
@@ -149,17 +154,19 @@ class Symbol:
         self.attach("thresholds", self.parameters.thresholds)
         return self.parameters
 
-    def _set_due(self) -> None:
+    def set_segment(self, segment: tuple[int, int]) -> None:
         """The segment stays open for stragglers, for a last, shorter bar, and for an auction."""
         s, (first_ns, last_ns) = self.state, self.calendar.auction_ns
         assert self.hours is not None
+        s.start_ns, s.end_ns = segment
+        s.rolls_over = self.session_from(s.end_ns + 1).open_ns == s.end_ns
         closes = s.end_ns == self.hours.close_ns and not (s.rolls_over or s.extended)
         s.auction_ns = s.end_ns + first_ns if closes and last_ns else NEVER
         s.marked_due_ns = s.end_ns + tuning.AUCTION_WAIT_NS if closes and not s.unfiltered else 0
         wait_ns = 0 if s.rolls_over else last_ns * closes + s.bar_ns - 1
         s.due_ns = s.end_ns + max(wait_ns, tuning.CLOSE_GRACE_NS)
 
-    def _configure(self, bar_ns: int, hours: Hours) -> None:
+    def configure(self, bar_ns: int, hours: Hours) -> None:
         s, market = self.state, self.market
         if bar_ns != s.bar_ns:
             s.wait_mean = s.wait_square_mean = s.typical_step = 0

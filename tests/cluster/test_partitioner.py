@@ -79,15 +79,16 @@ def test_a_lone_stamp_from_the_future_closes_nothing():
     ),
     st.integers(1, 25),
 )
-def test_the_clock_is_the_engines_on_ordered_trades(rows, size):
+def test_the_clock_keeps_up_with_the_second_symbol_and_passes_no_trade(rows, size):
     times = START_NS + np.cumsum([wait for _, wait in rows]) * SECOND_NS
     batch = TradeBatch.from_columns(times, [name for name, _ in rows], np.ones(len(rows)))
-    engine, clock, wanted = Engine(), FeedClock(), [0]
-    for row in range(len(batch)):
-        engine.process(batch.take(slice(row, row + 1)))
-        wanted.append(engine.counts()["replay"].clock_ns)
-    pieces = [batch.take(slice(row, row + size)) for row in range(0, len(batch), size)]
-    assert [*np.concatenate([clock.follow(piece) for piece in pieces]), clock.now_ns] == wanted
+    batch = batch.take(np.repeat(np.arange(len(batch)), 4))  # each stamp is borne out by its symbol
+    clock = FeedClock()
+    for row in range(0, len(batch), 4 * size):
+        clock.follow(batch.take(slice(row, row + 4 * size)))
+        seen = batch.take(slice(row + 4 * size))
+        latest = sorted(seen.time_ns[seen.symbol == n].max() for n in np.unique(seen.symbol))
+        assert max(latest[:-1], default=0) - 60 * SECOND_NS <= clock.now_ns <= latest[-1]
 
 
 def test_under_the_wall_clock_a_part_gets_only_its_rows():

@@ -10,6 +10,7 @@ from connectors.batch import TradeBatch
 from monitor.engine import DaySnapshot, Engine, Market
 from monitor.events import Gap, Jump
 from tests.engine.tapes import (
+    DAY,
     OPEN,
     SECOND,
     changed,
@@ -157,7 +158,7 @@ def test_symbols_past_the_limit_or_outside_every_market_are_counted():
 def test_a_long_silent_symbol_gives_its_place_to_a_new_one():
     watcher = Engine(Market(calendar="XNYS"), max_symbols=2)
     later = OPEN + YEAR
-    tapes = (walk(10), walk(10, symbol="B"), walk(60, later, symbol="B"))
+    tapes = (walk(DAY, every=5), walk(10, symbol="B"), walk(60, later, symbol="B"))
     watcher.process(merged(*tapes, walk(10, later + 30 * SECOND, symbol="C")))
     assert {status.symbol: status.trades for status in watcher.status()} == {"B": 60, "C": 10}
 

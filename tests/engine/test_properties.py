@@ -216,9 +216,7 @@ def test_a_replay_warms_a_live_source(start, bar_seconds):
     assert day.id != replayed.id
 
 
-@pytest.mark.parametrize(
-    "change", [{"interval": "60s"}, {"mode": "textbook"}, {"calendar": "24/7"}]
-)
+@pytest.mark.parametrize("change", [{"interval": "60s"}, {"mode": "textbook"}])
 def test_changed_settings_apply_from_the_next_open(change):
     before, after, tape = engine(), engine(**change), walk(DAY)
     before.process(tape.take(slice(9000)))

@@ -256,15 +256,15 @@ async def test_a_killed_worker_is_replaced_and_no_day_is_lost(tmp_path):
 
 async def test_idle_symbols_are_forgotten_for_good(tmp_path):
     config = make_config(tmp_path, retention=RetentionConfig(idle_symbol_days=1))
-    one = tape()[0].take(tape()[0].symbol == 0)
-    later = [replace(one, time_ns=one.time_ns + days * DAY_NS) for days in (1, 2)]
+    two = tape()[0].take(tape()[0].symbol < 2)
+    later = [replace(two, time_ns=two.time_ns + days * DAY_NS) for days in (1, 2)]
     with pytest.raises(Crash):
         async with Monitor(config) as monitor:
             await feed(monitor, [tape()[0], *later])
             await monitor.maintenance.retire_idle_symbols()
             raise Crash
     with Store(config.state, write=True) as store:
-        assert store.load_engine(config.market).symbols() == [("mqtt", "AAA")]
+        assert {name for _, name in store.load_engine(config.market).symbols()} == {"AAA", "BBB"}
 
 
 async def test_the_symbols_of_a_source_no_longer_configured_are_not_shown(tmp_path):
@@ -278,8 +278,8 @@ async def test_the_symbols_of_a_source_no_longer_configured_are_not_shown(tmp_pa
 async def test_a_large_close_is_spread_out_and_survives_a_crash(tmp_path):
     config, start_ns = make_config(tmp_path), 1_741_098_600 * 10**9
     names = [f"S{number}" for number in range(60)]
-    times = [start_ns] * 60 + [start_ns + DAY_NS] * 2
-    batch = TradeBatch.from_columns(times, [*names, "S0", "S0"], [100.0] * 62, source="mqtt")
+    times = [start_ns] * 60 + [start_ns + DAY_NS] * 3
+    batch = TradeBatch.from_columns(times, [*names, "S1", "S0", "S0"], [100.0] * 63, source="mqtt")
     with pytest.raises(Crash):
         async with Monitor(config) as monitor:
             await asyncio.sleep(0)

@@ -27,7 +27,7 @@ from tests.service.harness import (
     tape,
     until,
 )
-from tests.service.test_monitor import replayed, written
+from tests.service.test_monitor import replayed, settle, written
 
 CONFIG = """
 [[source]]
@@ -153,6 +153,22 @@ async def test_what_must_wait_is_named(tmp_path, idle_sources):
             await monitor.reload(lambda: replace(config, http=HttpConfig(), market=markets))
     said = {line["event"].rpartition(" ")[2]: line for line in logs}
     assert (said["start"]["keys"], said["open"]["symbols"]) == (["http"], 2)
+
+
+async def test_a_changed_market_is_recovered_and_replayed_as_it_ran(tmp_path, idle_sources):
+    config = make_config(tmp_path)
+    markets = (Market(symbols=("AAA", "BBB"), calendar="XNYS"),)
+    async with Monitor(config) as monitor:
+        await feed(monitor, tape()[:30])
+        await monitor.reload(lambda: replace(config, market=markets))
+        await monitor.maintenance.checkpoint()
+        await feed(monitor, tape()[30:])
+        await settle(monitor)
+        assert 'jumpmon_price{source="mqtt",symbol="CCC"' not in monitor.metrics.render()
+    assert replayed(tmp_path) == written(tmp_path)
+    earlier = {event["id"] for event in expected(tape()[:30])}
+    later = [x for x in written(tmp_path) if x["id"] not in earlier and x["type"] == "jump"]
+    assert {event["symbol"] for event in later} == {"AAA", "BBB"}
 
 
 async def test_a_venue_stays_connected_while_its_symbols_change(tmp_path):

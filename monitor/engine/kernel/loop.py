@@ -52,10 +52,12 @@ from monitor.engine.state import (
 from monitor.engine.timing import (
     FIRST_NS,
     LAST_NS,
+    is_leap,
     is_stamp_confirmed,
     is_stamp_refuted,
 )
 
+compiled(is_leap)
 compiled(is_stamp_confirmed)
 compiled(is_stamp_refuted)
 
@@ -66,13 +68,14 @@ def _is_confirmed(s: SymbolState, feed: FeedState) -> bool:
     stamp_ns = s.pending_ns[0]
     if feed.task == codes.RELEASE_PENDING:
         return stamp_ns <= feed.clock_ns
-    return feed.wall_ns != 0 or is_stamp_confirmed(stamp_ns, feed.clock_ns, s.bar_ns, s.pending)
+    feed_ns = stamp_ns - s.lead_ns
+    return feed.wall_ns != 0 or is_stamp_confirmed(feed_ns, feed.clock_ns, s.bar_ns, s.pending)
 
 
 @compiled
 def _route(states: Any, s: SymbolState, feed: FeedState, row: Row) -> int:
     """Point `feed.target` at the state that takes the row. Returns what that needs first."""
-    feed.target = s.slot
+    feed.target, s.reached_ns = s.slot, row.time_ns
     if is_past_segment(s, row.time_ns):
         return codes.NEXT_SEGMENT
     if s.extended_slot >= 0 and not is_in_hours(s, row):
@@ -88,7 +91,9 @@ def _route(states: Any, s: SymbolState, feed: FeedState, row: Row) -> int:
 @compiled
 def _release_pending(states: Any, s: SymbolState, feed: FeedState) -> int:
     while s.pending and _is_confirmed(s, feed):
-        time_ns = s.pending_ns[0]
+        time_ns = s.pending_ns[0] - s.lead_ns
+        if is_leap(time_ns, feed.clock_ns, s.bar_ns) and not feed.wall_ns:
+            return codes.LEAP
         if time_ns > feed.clock_ns:
             feed.clock_ns = time_ns
             if time_ns > feed.next_close_ns and not feed.wall_ns:
@@ -107,10 +112,26 @@ def _release_pending(states: Any, s: SymbolState, feed: FeedState) -> int:
 
 
 @compiled
+def _is_behind_leap(s: SymbolState, feed: FeedState, time_ns: int) -> bool:
+    """Follow the symbol's last leap, and say when its own trades keep contradicting it."""
+    if s.lead_ns and time_ns > s.last_ns:
+        lead_ns = min(s.lead_ns, time_ns - feed.clock_ns)
+        s.lead_ns = lead_ns if lead_ns > tuning.MAX_AHEAD_OF_FEED_NS else 0
+    skipped = s.leap_from_ns < time_ns < s.leap_to_ns - tuning.SHORT_LEAP_NS and not feed.wall_ns
+    s.behind = s.behind + 1 if skipped else 0
+    feed.task_ns = time_ns
+    return s.behind >= tuning.REWIND_TRADES
+
+
+@compiled
 def _take_slowly(states: Any, s: SymbolState, feed: FeedState, row: Row) -> int:
     reach_ns = min(feed.clock_ns + tuning.MAX_AHEAD_OF_FEED_NS, feed.next_close_ns)
-    near = not s.pending and row.time_ns <= reach_ns
-    feed.clock_ns = max(feed.clock_ns, row.time_ns if near else 0)
+    if _is_behind_leap(s, feed, row.time_ns):
+        reject(s, feed, codes.LATE)
+        return codes.REWIND
+    feed_ns = row.time_ns - s.lead_ns
+    near = not s.pending and feed_ns <= reach_ns
+    feed.clock_ns = max(feed.clock_ns, feed_ns if near else 0)
     old = row.time_ns <= s.last_ns  # it says nothing about the trades that are pending
     if old or (near and _route(states, s, feed, row) == codes.DONE):
         take_trade(s if old else states[feed.target], feed, row)
@@ -155,7 +176,7 @@ def _is_screened_out(
 def _is_routine(s: SymbolState, feed: FeedState, time_ns: int, price: float) -> bool:
     """A plain trade within the interval and the calm range, for which most checks are idle."""
     return bool(
-        not (s.pending | s.queued | s.gap_reason | s.bar_ns)
+        not (s.pending | s.queued | s.gap_reason | s.bar_ns | s.lead_ns | s.behind)
         and s.floor_ns < time_ns < min(s.interval_end_ns, s.watch_end_ns, s.lost_due_ns)
         and 0 <= time_ns - s.last_ns <= tuning.MIN_SILENCE_NS
         and time_ns <= feed.next_close_ns

@@ -171,8 +171,8 @@ class SymbolState(CStruct):
     follow_last: float
     sampled: float  # where the yardstick's latest return ended
     recent_variance: float
-    day_squares: float
-    day_minutes: float
+    day_squares: Annotated[list[float], 3]  # this half hour, the one before, and the rest
+    day_minutes: Annotated[list[float], 3]
     sessions_seen: int
     usual_variance: float
     waiting_variance: float

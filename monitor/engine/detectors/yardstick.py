@@ -20,11 +20,12 @@ from monitor.times import MINUTE_NS
 
 def learn_session(s: SymbolState, session_ns: int) -> None:
     """Between two sessions. Short ones add up until they make one that counts."""
-    if s.day_minutes * MINUTE_NS >= tuning.YARDSTICK_SESSION_SHARE * session_ns:
-        s.session_variances[s.sessions_seen % KEPT_SESSIONS] = s.day_squares / s.day_minutes
+    minutes = sum(s.day_minutes)
+    if minutes * MINUTE_NS >= tuning.YARDSTICK_SESSION_SHARE * session_ns:
+        s.session_variances[s.sessions_seen % KEPT_SESSIONS] = sum(s.day_squares) / minutes
         s.sessions_seen += 1
         s.usual_variance = median(s.session_variances[: s.sessions_seen])
-        s.day_squares = s.day_minutes = 0
+        s.day_squares[:] = s.day_minutes[:] = [0] * 3
 
 
 @compiled
@@ -36,9 +37,11 @@ def _learn_return(s: SymbolState, time_ns: int, price: float) -> None:
         if time_ns <= s.leg_until_ns:
             factor = max(mean_factor(s, s.sampled_ns, time_ns), 1.0)
             square = min(square, tuning.YARDSTICK_CLIP * s.leg_yardstick**2 * factor * minutes / 60)
+            for index in range(2):  # volatility swelled before the move was seen
+                s.day_squares[index] = s.day_minutes[index] = 0
         else:
-            s.day_squares += square
-            s.day_minutes += minutes
+            s.day_squares[0] += square
+            s.day_minutes[0] += minutes
         weight = length_ns / tuning.YARDSTICK_MEMORY_NS
         s.recent_variance += weight * (square / minutes - s.recent_variance)
     s.sampled, s.sampled_ns = price, time_ns
@@ -66,6 +69,8 @@ def learn_yardstick(s: SymbolState, time_ns: int, price: float) -> None:
         s.delayed_variance, s.waiting_variance = s.waiting_variance or recent, recent
         s.delayed_level = s.waiting_level
         s.waiting_level = s.base_variance * MINUTE_NS / s.interval_ns
+        for sums in (s.day_squares, s.day_minutes):
+            sums[0], sums[1], sums[2] = 0, sums[0], sums[1] + sums[2]
         s.delayed_until_ns = time_ns + tuning.MOVE_WINDOW_NS
     least = max(
         tick_variance(s) * MINUTE_NS / tuning.YARDSTICK_STEP_NS,

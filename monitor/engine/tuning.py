@@ -118,7 +118,7 @@ CALM_FAR: Final = 1.25  # the same over two intervals: 0.9 √2, rounded down
 
 # ---- Moves. `python -m benchmarks.moves` scores these, and the two sections after them.
 MOVE_WINDOW_NS: Final = 30 * MINUTE_NS  # anything slower is a trend, which a desk sees for itself
-MOVE_DEVIATIONS: Final = 4.15  # of an ordinary hour: a third of a crash is then still to come
+MOVE_DEVIATIONS: Final = 4.2  # of an ordinary hour: a third of a crash is then still to come
 MOVE_SPEED_POWER: Final = 0.2  # of the share of the window that it took: faster needs less,
 MOVE_QUICK_NS: Final = 5 * MINUTE_NS  # but only down to here, or every spike of a storm is a move
 # Trades show each high and low of a busy hour, which bars' closes hide. So their threshold rises
@@ -131,7 +131,7 @@ MOVE_GROWTH: Final = 0.1  # seven notices for each doubling keep the size curren
 MOVE_STALL_NS: Final = 15 * MINUTE_NS  # a crash pauses for less
 YARDSTICK_STEP_NS: Final = 5 * MINUTE_NS  # the usual step at which bid-ask bounce has faded
 YARDSTICK_MEMORY_NS: Final = 18 * 60 * MINUTE_NS  # of trading: a storm tells within a day
-YARDSTICK_RECENT_SHARE: Final = 0.62  # more, and the worst moves of a storm go unreported
+YARDSTICK_RECENT_SHARE: Final = 0.65  # more, and the worst moves of a storm go unreported
 YARDSTICK_CLIP: Final = 4.0**2  # during a move: yesterday's crash must not hide today's
 YARDSTICK_SESSION_SHARE: Final = 1 / 3  # of a session; less is no sample of an ordinary day
 

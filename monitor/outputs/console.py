@@ -15,7 +15,18 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Final, TextIO
 
-from monitor.events import Alert, Episode, Event, Feed, Gap, MarketMove, Retraction, Session, Warmup
+from monitor.events import (
+    Alert,
+    Episode,
+    Event,
+    Feed,
+    Gap,
+    MarketMove,
+    Move,
+    Retraction,
+    Session,
+    Warmup,
+)
 from monitor.outputs import session_text
 from monitor.outputs.alert_text import is_page, label_of
 from monitor.text import counted, plain, write_text
@@ -24,6 +35,7 @@ from monitor.text import counted, plain, write_text
 QUIET_LINES: Final = 2
 TABLES: Final = 12
 ROWS: Final = 1000
+_MOVE_GROWTH: Final = 1.5  # times the size last printed; a crash has a notice every few seconds
 
 _STYLES: Final = {
     "critical": "1;97;41",
@@ -58,6 +70,7 @@ class ConsolePrinter:
         self._compact = False  # stays set, since the next close has as many symbols
         self._unlisted: Counter[str] = Counter()  # closes past ROWS, by jumps verdict
         self._sources: set[str] = set()
+        self._moves: dict[tuple[str, str], Move] = {}  # the last printed, by source and symbol
         self._symbol_width = 0
         self._after_blank = True
 
@@ -110,8 +123,16 @@ class ConsolePrinter:
             if self._quiet[kind] <= QUIET_LINES:
                 label = "gap" if isinstance(event, Gap) else "warm-up"
                 yield self._quiet_line(label, event.message + self._origin(event))
-        else:
+        elif not isinstance(event, Move) or self._is_news(event):
             yield self._alert(event)
+
+    def _is_news(self, move: Move) -> bool:
+        last = self._moves.get((move.source, move.symbol))
+        same = last is not None and (last.episode, last.time) == (move.episode, move.time)
+        if last and same and not is_page(move) and move.return_bp / last.return_bp < _MOVE_GROWTH:
+            return False
+        self._moves[move.source, move.symbol] = move
+        return True
 
     def _alert(self, event: Alert | Episode | Retraction | MarketMove | Feed) -> str:
         message = plain(event.message + self._origin(event))

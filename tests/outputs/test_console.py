@@ -7,6 +7,7 @@ from msgspec.structs import replace
 from monitor.events import Gap, Jump, MarketMove, Retraction, Session, Warmup
 from monitor.outputs import console
 from monitor.outputs.console import ConsolePrinter
+from tests.support import alerts
 
 TIME = "2025-03-04T15:00:00.000000000Z"
 WHO = {"id": "1", "source": "mqtt", "symbol": "IBM"}
@@ -138,3 +139,19 @@ def test_a_narrow_encoding_is_no_error():
     stream = io.TextIOWrapper(io.BytesIO(), "ascii")
     ConsolePrinter(stream).show([replace(JUMP, message="Zürich")])
     assert stream.buffer.getvalue() == b"notice    Z\\xfcrich\n"
+
+
+def test_a_growing_move_is_printed_when_it_pages_or_has_grown_by_half():
+    sizes = [
+        (-300, "critical"),
+        (-330, "notice"),
+        (-460, "notice"),
+        (-510, "notice"),
+        (-600, "critical"),
+    ]
+    stream = io.StringIO()
+    ConsolePrinter(stream).show(
+        replace(alerts.move(), return_bp=size, severity=severity, message=str(size))
+        for size, severity in sizes
+    )
+    assert [line.split()[-1] for line in stream.getvalue().splitlines()] == ["-300", "-460", "-600"]

@@ -173,9 +173,10 @@ class MarketStage:
         new_id = event_id("market", min(member.id for member in news))
         median_bp, (count, reported_bp) = _median_bp(members.values()), group.reported
         alike = isclose(median_bp, reported_bp, rel_tol=tuning.MOVE_GROWTH)
+        severity = _severity(group, folded, due_ns)
         if due_ns - group.reported_ns > tuning.GROUP_EPISODE_NS:
             group.episode = new_id
-        elif alike and len(members) == count and not folded:
+        elif alike and len(members) == count and severity == "notice":
             return None
         group.reported_ns, group.reported = due_ns, (len(members), median_bp)
         largest_first = sorted(members, key=lambda name: (-abs(members[name].return_bp), name))
@@ -188,7 +189,7 @@ class MarketStage:
             time=time,
             detected=format_time(due_ns),
             symbols=tuple(sorted(members)),
-            severity=_severity(group, folded, due_ns),
+            severity=severity,
             message=wording.market(largest_first, median_bp, worst_bp, when),
             direction=way,
             median_bp=median_bp,

@@ -1,4 +1,4 @@
-"""Everything wrong with a config at once, each fault with its place and the nearest valid form.
+"""Everything wrong with a config at once, each fault with its line and the nearest valid form.
 
 The structs are the only schema. Free text is never repeated, since it could be a pasted secret.
 """
@@ -15,7 +15,7 @@ from typing import Any, Final, TypeVar
 import msgspec
 from msgspec import inspect as schema
 
-from monitor.config.syntax import Place
+from monitor.config.syntax import KeyPath
 
 T = TypeVar("T")
 
@@ -32,16 +32,16 @@ PATH_KEYS: Final = ("state", "path", "actions", "ca_file", "cert_file", "key_fil
 
 @dataclass(frozen=True, slots=True)
 class Problem:
-    place: Place
+    key_path: KeyPath
     message: str
 
-    def line(self, lines: dict[Place, int]) -> int:
-        parents = (self.place[:length] for length in range(len(self.place), 0, -1))
-        return next((lines[place] for place in parents if place in lines), 0)
+    def line(self, lines: dict[KeyPath, int]) -> int:
+        parents = (self.key_path[:length] for length in range(len(self.key_path), 0, -1))
+        return next((lines[key_path] for key_path in parents if key_path in lines), 0)
 
-    def describe(self, lines: dict[Place, int]) -> str:
+    def describe(self, lines: dict[KeyPath, int]) -> str:
         line = f"line {number}" if (number := self.line(lines)) else ""
-        where = ", ".join(filter(None, (line, _table_name(self.place))))
+        where = ", ".join(filter(None, (line, _table_name(self.key_path))))
         return f"{where}: {self.message}" if where else self.message
 
 
@@ -69,8 +69,8 @@ def nearest(word: str, valid: Iterable[str]) -> str | None:
     return by_lower[close[0]] if close else None
 
 
-def _table_name(place: Place) -> str:
-    match place:
+def _table_name(key_path: KeyPath) -> str:
+    match key_path:
         case (str(name), int(index), *_):
             return f"[[{name}]] {index + 1}"
         case (str(name), _, *_):
@@ -91,23 +91,27 @@ def _homes(root: schema.StructType) -> Iterator[tuple[str, str]]:
 
 
 def _check_table(
-    raw: dict[str, Any], table: schema.StructType, place: Place, homes: dict[str, str]
+    raw: dict[str, Any], table: schema.StructType, key_path: KeyPath, homes: dict[str, str]
 ) -> Iterator[Problem]:
     types = {field.encode_name: field.type for field in table.fields}
     problems: list[Problem] = []
     for key, value in raw.items():
         if key in types:
-            problems += _check_value(value, types[key], (*place, key), homes)
+            problems += _check_value(value, types[key], (*key_path, key), homes)
         else:
-            problems.append(Problem((*place, key), _unknown_key(key, types, homes)))
+            problems.append(Problem((*key_path, key), _unknown_key(key, types, homes)))
     misspelt = {nearest(key, types) for key in raw if key not in types}
     for field in table.fields:
         if field.required and field.encode_name not in {*raw, *misspelt}:
-            problems.append(Problem(place, f"{field.name} is missing: give {_wanted(field.type)}"))
-    yield from problems or _check_rules(raw, table, place)
+            problems.append(
+                Problem(key_path, f"{field.name} is missing: give {_wanted(field.type)}")
+            )
+    yield from problems or _check_rules(raw, table, key_path)
 
 
-def _check_rules(raw: dict[str, Any], table: schema.StructType, place: Place) -> Iterator[Problem]:
+def _check_rules(
+    raw: dict[str, Any], table: schema.StructType, key_path: KeyPath
+) -> Iterator[Problem]:
     """The struct's own checks, placed at the key that their message names or quotes."""
     try:
         convert(raw, table.cls)
@@ -117,7 +121,7 @@ def _check_rules(raw: dict[str, Any], table: schema.StructType, place: Place) ->
         for quoted, value in raw.items():
             if message.startswith(f"{value!r} "):
                 key, message = quoted, f"{quoted}: {message}"
-        yield Problem((*place, key), message)
+        yield Problem((*key_path, key), message)
 
 
 def _unknown_key(key: str, valid: Iterable[str], homes: dict[str, str]) -> str:
@@ -130,30 +134,30 @@ def _unknown_key(key: str, valid: Iterable[str], homes: dict[str, str]) -> str:
 
 
 def _check_value(
-    value: Any, kind: schema.Type, place: Place, homes: dict[str, str]
+    value: Any, kind: schema.Type, key_path: KeyPath, homes: dict[str, str]
 ) -> Iterator[Problem]:
-    key = place[-1]
+    key = key_path[-1]
     options = getattr(kind, "types", (kind,))
     item = next((option.item_type for option in options if hasattr(option, "item_type")), None)
     if isinstance(kind, schema.StructType):
         if isinstance(value, dict):
-            yield from _check_table(value, kind, place, homes)
+            yield from _check_table(value, kind, key_path, homes)
         else:
-            yield Problem(place, f"{key} must be one table, headed [{key}]")
+            yield Problem(key_path, f"{key} must be one table, headed [{key}]")
     elif isinstance(item, schema.StructType):
         if isinstance(value, list) and all(isinstance(entry, dict) for entry in value):
             for index, entry in enumerate(value):
-                yield from _check_table(entry, item, (*place, index), homes)
+                yield from _check_table(entry, item, (*key_path, index), homes)
         else:
-            yield Problem(place, f"head each {key} with double brackets: [[{key}]]")
+            yield Problem(key_path, f"head each {key} with double brackets: [[{key}]]")
     elif item is not None and isinstance(value, list):
         for entry in value:
             if not _fits(entry, item):
-                yield Problem(place, f"each of {key} {_complaint(entry, item)}")
+                yield Problem(key_path, f"each of {key} {_complaint(entry, item)}")
     elif key in PATH_KEYS and isinstance(value, str) and not value.isprintable():
-        yield Problem(place, f"{key}: write a Windows path in single quotes")
+        yield Problem(key_path, f"{key}: write a Windows path in single quotes")
     elif not _fits(value, kind):
-        yield Problem(place, f"{key} {_complaint(value, kind)}")
+        yield Problem(key_path, f"{key} {_complaint(value, kind)}")
 
 
 def _fits(value: Any, kind: schema.Type) -> bool:

@@ -12,7 +12,7 @@ from typing import Any, Final
 from connectors.errors import InputError
 from connectors.text import decode_text, wide_encoding
 
-Place = tuple[str | int, ...]  # such as ("source", 0, "url")
+KeyPath = tuple[str | int, ...]  # such as ("source", 0, "url")
 
 MAX_BYTES: Final = 1 << 20
 _HEADER: Final = re.compile(r"\s*(\[\[?)\s*([\w-]+)\s*\]\]?\s*(#.*)?$")
@@ -78,11 +78,11 @@ def _hint(text: str, error: str) -> str:
     return next((f": {hint}" for pattern, hint in _HINTS if re.search(pattern, line[:500])), "")
 
 
-def key_lines(text: str) -> dict[Place, int]:
+def key_lines(text: str) -> dict[KeyPath, int]:
     """The line of each table and key written in the usual way, one to a line."""
-    lines: dict[Place, int] = {}
+    lines: dict[KeyPath, int] = {}
     seen: Counter[str] = Counter()
-    table: Place = ()
+    table: KeyPath = ()
     for number, line in enumerate(text.split("\n"), 1):
         if header := _HEADER.match(line[:500]):
             name = header[2]

@@ -20,6 +20,8 @@ from monitor.times import DAY_NS, SECOND_NS, parse_duration
 
 
 class HttpConfig(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The `[http]` table."""
+
     listen: str = "127.0.0.1:8787"
     token_env: str | None = None  # asked for by the desk page, its API and the metrics
 
@@ -27,6 +29,7 @@ class HttpConfig(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_field
         _ = self.address
 
     def token(self) -> str | None:
+        """The secret that `token_env` names; None without that key."""
         if self.token_env is None:
             return None
         if token := read_secret(self.token_env, "token_env").strip():
@@ -35,6 +38,7 @@ class HttpConfig(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_field
 
     @property
     def address(self) -> tuple[str, int]:
+        """The host and the port of `listen`."""
         match = re.fullmatch(r"(?:(?:\[([\w:.%]+)\]|([\w.-]*)):)?([0-9]{1,5})", self.listen)
         if not match or int(match[3]) > 65535:
             raise InputError('listen must be a host and a port, like "127.0.0.1:8787"')
@@ -42,6 +46,8 @@ class HttpConfig(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_field
 
 
 class LoggingConfig(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The `[logging]` table."""
+
     level: Literal["debug", "info", "warning", "error"] = "info"
     style: Literal["auto", "text", "json"] = "auto"
 
@@ -76,6 +82,8 @@ def _check_period(key: str, period: str | float) -> None:
 
 
 class Config(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The whole file. Each field is the key or table of that name."""
+
     state: Path = Path("state")
     max_symbols: int = DEFAULT_MAX_SYMBOLS
     http: HttpConfig = HttpConfig()

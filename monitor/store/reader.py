@@ -124,6 +124,7 @@ class Reader:
         return None if number is None else self.snapshot(number)
 
     def snapshot(self, number: int) -> DaySnapshot:
+        """The stored day with this `number`, as `next_closing` gives it."""
         return unpack_day(self._value("SELECT snapshot FROM days WHERE number = ?", number))
 
     def next_closing(self, after: int) -> int | None:
@@ -132,6 +133,7 @@ class Reader:
         return number
 
     def count_closing(self, after: int) -> int:
+        """How many days numbered above `after` still lack their `session` event."""
         return int(self._value("SELECT count(*) FROM closing WHERE number > ?", after))
 
     def entries(self, after: int, last: int) -> list[Entry]:
@@ -150,11 +152,13 @@ class Reader:
         return self._value(query, event_id) or 0
 
     def first_sequence(self, after: int) -> int | None:
+        """The lowest sequence above `after` of a live event, if there is one."""
         query = "SELECT min(sequence) FROM events WHERE sequence > ? AND raised_ns IS NOT NULL"
         sequence: int | None = self._value(query, after)
         return sequence
 
     def last_sequence(self) -> int:
+        """The highest sequence given out so far; 0 before the first."""
         tables = "events", "outbox"
         return max(self._value(f"SELECT max(sequence) FROM {table}") or 0 for table in tables)
 

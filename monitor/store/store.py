@@ -73,6 +73,7 @@ class Store(Reader):
         self.close()
 
     def close(self) -> None:
+        """Close the database, and release the folder's lock."""
         super().close()
         self.paging.close()
         self._lock.close()

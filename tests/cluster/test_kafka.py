@@ -251,7 +251,7 @@ async def test_the_desk_folds_and_sends_once_over_a_restart(
     events = read_events(path)
     assert len(events) == len(expected)
     assert per_symbol(events) == per_symbol(expected)
-    assert sorted(moves(events), key=lambda move: move.time) == moves(expected)
+    assert sorted(moves(events), key=lambda move: move.detected) == moves(expected)
 
 
 async def test_forward_and_the_desk_say_when_they_cannot_see(

@@ -19,6 +19,7 @@ TradingHours = Callable[[str, int, int], Sequence[tuple[int, int]]]
 
 _MINUTE_NS: Final = 60 * SECOND_NS
 _LONGEST_NS: Final = 60 * _MINUTE_NS
+_DAY_NS: Final = 24 * 60 * _MINUTE_NS
 _LAST_MOMENTS: Final = {
     _MINUTE_NS: "last minute",
     SECOND_NS: "last second",
@@ -109,9 +110,10 @@ def find_bars(
             return Bars(length_ns, lead_ns, "seen in the stamps")
     if implied:
         return Bars(length_ns, leads[implied], "by the layout")
-    if hours and (stamp := _winner([_calendar_votes(x, length_ns, hours) for x in samples])):
+    known = [(x, _spans(x, length_ns, hours)) for x in samples]
+    if stamp := _winner([_calendar_votes(x, length_ns, spans) for x, spans in known]):
         return Bars(length_ns, leads[stamp], f"as fits the calendar{_OVERRIDE}")
-    if stamp := _winner([_pause_votes(x.stamps, length_ns) for x in samples]):
+    if stamp := _winner([_pause_votes(x.stamps, length_ns, spans) for x, spans in known]):
         return Bars(length_ns, leads[stamp], f"judged by where sessions begin and end{_OVERRIDE}")
     return Bars(length_ns, length_ns, f"assumed{_OVERRIDE}")
 
@@ -135,13 +137,18 @@ def _winner(votes: Sequence[tuple[float, float]]) -> str | None:
     return "start" if starts > 1.5 * ends else "end" if ends > 1.5 * starts else None
 
 
-def _calendar_votes(sample: BarSample, length_ns: int, hours: TradingHours) -> tuple[float, float]:
+def _spans(sample: BarSample, length_ns: int, hours: TradingHours | None) -> Ints:
+    """A row of (open, close) for each stretch of trading that the sample meets."""
+    first_ns, last_ns = int(sample.stamps[0]) - length_ns, int(sample.stamps[-1]) + length_ns
+    spans = hours(sample.symbol, first_ns, last_ns) if hours else ()
+    return np.array(spans, np.int64).reshape(-1, 2)
+
+
+def _calendar_votes(sample: BarSample, length_ns: int, spans: Ints) -> tuple[float, float]:
     """How many bars lie in trading hours only if stamped at the start, and only if at the end."""
-    stamps = sample.stamps
-    spans = hours(sample.symbol, int(stamps[0]) - length_ns, int(stamps[-1]) + length_ns)
-    if not spans:
+    if not len(spans):
         return 0, 0
-    opens, closes = np.array(spans).T
+    stamps, (opens, closes) = sample.stamps, spans.T
 
     def trades_during(start_ns: Ints) -> Mask:
         following = np.minimum(np.searchsorted(closes, start_ns, "right"), len(closes) - 1)
@@ -151,14 +158,30 @@ def _calendar_votes(sample: BarSample, length_ns: int, hours: TradingHours) -> t
     as_start, as_end = trades_during(stamps), trades_during(stamps - length_ns)
     # Either kind of file may add a flat bar for an auction, at the open or at the close.
     weights = np.where(np.isin(stamps, sample.moved), 1, 0.25)
+    # With extended hours, a session's open and close cancel out. One that is cut off has only one.
+    for edge, step in ((0, 1), (-1, -1)):
+        for row in np.flatnonzero(as_start != as_end)[::step][:1]:
+            if as_start[edge] and as_end[edge] and stamps[row] + step * length_ns in stamps:
+                weights[row] = 0
     return float(weights[as_start & ~as_end].sum()), float(weights[as_end & ~as_start].sum())
 
 
-def _pause_votes(stamps: Ints, length_ns: int) -> tuple[float, float]:
+def _pause_votes(stamps: Ints, length_ns: int, spans: Ints) -> tuple[float, float]:
     """Sessions of 09:30 to 15:59 suggest start stamps, and of 09:31 to 16:00 end stamps."""
     round_ns = (15 if length_ns < 15 * _MINUTE_NS else 30) * _MINUTE_NS
     pauses = np.flatnonzero(np.diff(stamps) > 30 * _MINUTE_NS + length_ns)
     firsts, lasts = stamps[np.append(0, pauses + 1)], stamps[pauses]
+    if not len(pauses) and not _begins_session(int(stamps[0]), length_ns, spans):
+        # A download may begin at any time, so it must also end as a session does.
+        edges = np.array([stamps[0] - length_ns, stamps[-1]])
+        return 0, int((edges % round_ns == 0).all() and np.ptp(edges) <= _DAY_NS)
     starts = np.concatenate([firsts, lasts + length_ns]) % round_ns == 0
     ends = np.concatenate([firsts - length_ns, lasts]) % round_ns == 0
     return int(starts.sum()), int(ends.sum())
+
+
+def _begins_session(stamp: int, length_ns: int, spans: Ints) -> bool:
+    """At an open; or, for bars so short that it is seldom chance, on the half hour."""
+    starts = np.array([stamp, stamp - length_ns])
+    is_round = length_ns <= _MINUTE_NS and (starts % (30 * _MINUTE_NS) == 0).any()
+    return bool(is_round or np.isin(starts, spans[:, 0]).any())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Final
 
 import numpy as np
@@ -31,17 +32,21 @@ def time_kind(column: Column) -> str | None:
     numbers = column.numbers[np.isfinite(column.numbers)]
     if not len(numbers) or not (unit := epoch_unit(middle := float(np.median(numbers)))):
         return None
-    steps = np.diff(numbers)
-    ordered = min((steps > 0).sum(), (steps < 0).sum()) <= len(steps) / 4
     recent = _EPOCH_YEARS_NS[0] < middle * UNITS_NS[unit] < _EPOCH_YEARS_NS[1]
-    return "stamp" if ordered and recent else None
+    return "stamp" if recent and _runs_one_way(numbers) else None
 
 
 def is_clock(column: Column) -> bool:
-    """Also where it is written without colons, as 93000 is."""
+    """Also where it is written without colons, as 93000 is, and runs one way within a day."""
     if column.kind != "I":
         return column.kind == "C"
-    return packed_clock_digits(column.filled) is not None
+    is_packed = packed_clock_digits(column.filled) is not None
+    return is_packed and max(map(int, column.filled)) >= 100 and _runs_one_way(column.numbers)
+
+
+def _runs_one_way(numbers: Floats) -> bool:
+    steps = np.diff(numbers)
+    return bool(min((steps > 0).sum(), (steps < 0).sum()) <= len(steps) / 4)
 
 
 def price_likeness(column: Column, symbols: Column | None) -> int:
@@ -90,9 +95,10 @@ def open_and_close(
 def _closes_first(first: Column, second: Column, time: Column) -> bool:
     """Whether the first is the close: a bar opens near where the bar before it closed."""
     one, two = first.numbers, second.numbers
-    if len(one) < MIN_ROWS_TO_JUDGE or time.kind not in NUMERIC:
+    if len(one) < MIN_ROWS_TO_JUDGE:
         return False
-    if time.numbers[0] > time.numbers[1]:
+    # Neighbours mostly share a date, so in any style their texts sort as their times do.
+    if sum((a > b) - (a < b) for a, b in pairwise(time.cells)) > 0:
         one, two = one[::-1], two[::-1]
     return bool(np.nansum(np.abs(two[1:] - one[:-1])) < np.nansum(np.abs(one[1:] - two[:-1])) / 2)
 

@@ -63,6 +63,8 @@ def find_delimiter(lines: Sequence[str]) -> str:
 
 
 def find_header(rows: Sequence[Row], mapping: Mapping[str, str]) -> Header:
+    if rows[1:] and len(rows[0]) > 2 and _is_numbering(rows[0]):
+        return Header(None, 0, 1)
     first = _first_data_row(rows)
     above = [x for x in range(first) if sum(map(bool, rows[x])) and not _is_data(rows[x])]
     margin = next((n for n, cell in enumerate(rows[first]) if cell), 0) if rows[first:] else 0
@@ -77,6 +79,12 @@ def find_header(rows: Sequence[Row], mapping: Mapping[str, str]) -> Header:
         return Header(None, first, first)
     number = max(reversed(wide_enough[-3:]), key=lambda x: _known_names(rows[x]))
     return Header(rows[number], number, number + 1)
+
+
+def _is_numbering(cells: Row) -> bool:
+    """What pandas writes above columns that have no names."""
+    numbers = cells[1:] if not cells[0] else cells
+    return numbers == list(map(str, range(len(numbers))))
 
 
 def _is_data(cells: Row) -> bool:

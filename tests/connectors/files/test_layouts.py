@@ -231,7 +231,7 @@ def test_one_symbol_on_two_exchanges_does_not_mix(tmp_path):
     ],
 )
 def test_bars_are_timed_by_their_end(tmp_path, name, header, row, options, symbol, lead):
-    starts = (30, 35, 40, 50)
+    starts = (15, 20, 25, 40)
     lines = [
         row.format(start=m, end=m + 5, last=m + 4, seconds=T // SECOND + (m - 30) * 60)
         for m in starts

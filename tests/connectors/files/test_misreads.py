@@ -6,6 +6,7 @@ from connectors.conditions import condition_flags
 from connectors.errors import InputError
 from connectors.text import symbol_list
 from tests.connectors.files.rows import ns, read, write
+from tests.connectors.files.walks import COUNT, ISO, NS, bars, lines, opens_of, prices_of, walk
 
 T = ns("2024-07-01T14:30:00Z")
 SECONDS = range(T // 10**9, T // 10**9 + 30)
@@ -90,3 +91,54 @@ def test_short_words_are_no_sale_conditions():
 )
 def test_a_companys_name_is_no_symbol(text):
     assert symbol_list(text) == ("AAA", "BBB")
+
+
+def five_minute_bars(tmp_path, first, count):
+    rows = "".join(f"{ns(first) + i * 300 * 10**9},1,2\n" for i in range(count))
+    return read(write(tmp_path, "a.csv", "time,open,close\n" + rows))
+
+
+@pytest.mark.parametrize("count", [100, 300, 1000])
+def test_a_download_that_begins_at_five_past_is_not_stamped_at_the_end(tmp_path, count):
+    tape = five_minute_bars(tmp_path, "2024-07-01T10:05Z", count)
+    assert "at their start (assumed" in str(tape.bars)
+
+
+@pytest.mark.parametrize(
+    ("first", "count", "stamp"),
+    [
+        ("11:30", 102, "start"),  # from mid-session into the evening
+        ("04:05", 91, "start (assumed"),  # from before the open to mid-session
+        ("04:05", 90, "end"),
+        ("09:35", 10, "end"),
+        ("15:10", 11, "end"),
+    ],
+)
+def test_bars_that_run_on_past_one_edge_of_a_session(tmp_path, first, count, stamp):
+    tape = five_minute_bars(tmp_path, f"2024-07-01T{first}Z", count)
+    tape.fit_bars(lambda *_: [(ns("2024-07-01T09:30Z"), ns("2024-07-01T16:00Z"))])
+    assert f"at their {stamp}" in str(tape.bars)
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_close_before_the_open_under_unknown_names(tmp_path, step):
+    prices = bars(100)
+    columns = [ISO, *(prices[x] for x in ("close", "open", "high", "low"))]
+    text = lines(*(x[::step] for x in columns), header="Data,Último,Abertura,Máxima,Mínima")
+    tape = read(write(tmp_path, "a.csv", text))
+    assert (opens_of(tape), prices_of(tape)) == (prices["open"], prices["close"])
+
+
+@pytest.mark.parametrize("counts", [range(COUNT), [100 + i * 7 % 11 for i in range(COUNT)]])
+def test_a_count_beside_daily_prices_is_no_time_of_day(tmp_path, counts):
+    days = [f"2024-{1 + i // 20:02}-{1 + i % 20:02}" for i in range(COUNT)]
+    with pytest.raises(InputError, match="no time of day"):
+        read(write(tmp_path, "a.csv", lines(days, walk(100), counts, header="date,close,n")))
+
+
+@pytest.mark.parametrize(("header", "index"), [("0,1,2", []), (",0,1,2", [range(COUNT)])])
+def test_numbered_columns_are_no_row(tmp_path, header, index):
+    text = lines(*index, ISO, ["IBM"] * COUNT, walk(100), header=header)
+    tape = read(write(tmp_path, "ibm.csv", text))
+    assert [row[:3] for row in tape.rows] == list(zip(NS, ["IBM"] * COUNT, walk(100), strict=True))
+    assert (tape.symbols, tape.tally.bad) == (("IBM",), 0)

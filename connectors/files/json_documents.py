@@ -65,11 +65,8 @@ def has_a_row_a_line(head: bytes) -> bool:
         return False
     first = next(filter(None, values[:2]), None)
     first = first[0] if isinstance(first, list) else first
-    if not isinstance(first, dict):
-        return False
-    roles = {ROLE_OF.get(plain_name(key), ""): key for key in first}
-    return ("time" in roles and has_price(roles)) or not any(
-        isinstance(value, dict | list) for value in first.values()
+    return isinstance(first, dict) and (
+        _is_priced(first) or not any(isinstance(value, dict | list) for value in first.values())
     )
 
 
@@ -84,6 +81,8 @@ def rows_as_csv(file: InputFile, options: ReadOptions, inputs: Inputs) -> InputF
     longest = max(found, key=lambda table: len(table.rows))
     width = len(longest.rows[0])
     tables = [x for x in found if x.names == longest.names and len(x.rows[0]) == width]
+    # Beside "prices", arrays such as "market_caps" are other figures, not other symbols.
+    tables = [x for x in tables if x.key.lower() in ("price", "prices")] or tables
     names = longest.names
     symbols = [x.symbol for x in tables]
     if len({x.key for x in tables}) > 1 and len(set(symbols)) == 1:
@@ -121,6 +120,9 @@ def _tables(node: object, key: str, symbol: str, depth: int) -> Iterator[_Rows]:
         if any(len(table.rows) > 1 for table in inner) and not _is_priced(node[0]):
             for page in node:
                 yield from _tables(page, key, symbol, depth + 1)
+        elif all(isinstance(x, dict) and len(x) == 1 for x in node) and _is_index(node[0]):
+            items = [{"index": x, **_as_object(y)} for item in node for x, y in item.items()]
+            yield _records(items, symbol, key)  # [{stamp: {name: value}}]
         elif isinstance(node[0], dict):
             yield _records(node, symbol, key)
         elif isinstance(node[0], list):
@@ -161,6 +163,10 @@ def _records(items: list[Any], symbol: str, key: str) -> _Rows:
     return _Rows(names, rows, symbol, key)
 
 
+def _as_object(value: object) -> dict[str, Any]:
+    return value if isinstance(value, dict) else {"value": value}
+
+
 def _flat(node: dict[str, Any], prefix: str = "") -> list[tuple[str, Any]]:
     """With "outer.inner" for the keys of inner objects."""
     pairs = []
@@ -194,7 +200,7 @@ def _is_column(value: object) -> bool:
 
 def _is_index(keys: Iterable[str]) -> bool:
     """Whether the keys are stamps or row numbers."""
-    return set(value_kinds(list(islice(keys, 3)))) <= set("EISPD")
+    return set(value_kinds(list(islice(keys, 3)))) <= set("EISPDC")
 
 
 def _names_symbol(name: str, value: object) -> bool:

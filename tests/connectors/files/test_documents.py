@@ -4,6 +4,7 @@ import gzip
 import json
 import zipfile
 from datetime import datetime
+from pathlib import Path
 
 import openpyxl
 import pandas as pd
@@ -97,6 +98,19 @@ def test_one_long_line_up_to_the_stated_limit(tmp_path, monkeypatch):
         read(path)
 
 
+def test_figures_beside_the_prices_are_no_symbols(tmp_path):
+    levels = {"prices": 100, "market_caps": 10**9, "total_volumes": 10**6}
+    document = {key: list(zip(MS, walk(level), strict=True)) for key, level in levels.items()}
+    tape = read(write(tmp_path, "btc.json", compact(document)))
+    assert (tape.symbols, prices_of(tape)) == (("BTC",), walk(100))
+
+
+def test_each_row_under_its_own_time(tmp_path):
+    rows = [{f"{x:%H:%M}": {"price": y}} for x, y in zip(TIMES, walk(100), strict=True)]
+    tape = read(write(tmp_path, "a_2025-03-04.json", compact({"MU": rows})), timezone="UTC")
+    assert [(row[0], row[2]) for row in tape.rows] == list(zip(NS, walk(100), strict=True))
+
+
 NAIVE = [time.replace(tzinfo=None) for time in TIMES]
 
 
@@ -141,6 +155,12 @@ def test_merged_header_cells(tmp_path):
     closes = {("Close", "IBM"): walk(100), ("Close", "SPY"): walk(500)}
     pd.DataFrame(closes, pd.DatetimeIndex(NAIVE, name="Datetime")).to_excel(tmp_path / "a.xlsx")
     assert prices_of(read(tmp_path / "a.xlsx", timezone="UTC"), "SPY") == walk(500)
+
+
+def test_excel_97():
+    """Written with xlwt: a title, then date cells and prices."""
+    tape = read(Path(__file__).with_name("prices.xls"), timezone="UTC")
+    assert tape.rows == [(ns, "PRICES", 100 + i % 4 / 4, 0) for i, ns in enumerate(NS)]
 
 
 def test_opendocument(tmp_path):

@@ -79,7 +79,7 @@ class DelimitedTable(TextTable):
             layouts = "".join(
                 f"; --layout {name} if it is {', '.join(fit[1])}"
                 for name, fit in fitting.items()
-                if fit and not fit[0].zone and name != options.layout
+                if fit and not fit[0].zone and name not in ("lean", options.layout)
             )
             advice = str(error).replace("=NAME", "=POSITION")
             raise InputError(

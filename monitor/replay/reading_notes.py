@@ -46,7 +46,7 @@ def _layout(plan: ReadPlan) -> str:
 
 
 def _zone(plan: ReadPlan) -> str:
-    if plan.states_zone and not plan.overrides_utc:
+    if plan.states_zone and not (plan.overrides_utc and plan.claims_utc):
         return "UTC" if plan.claims_utc else "their stated zones"
     return str(plan.zone)
 

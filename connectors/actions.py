@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Final, NamedTuple
 
 from connectors.errors import InputError
-from connectors.text import decode_text
+from connectors.text import LEGACY_ENCODING, decode_text, wide_encoding
 
 _MAX_BYTES: Final = 16 << 20
 _LARGEST_SPLIT: Final = 1e6
@@ -24,7 +24,7 @@ class Action(NamedTuple):
 
 def read_actions(path: Path) -> tuple[Action, ...]:
     """In order of date. A row that is repeated counts once."""
-    rows = _rows(path)
+    rows, garbled = _read(path)
     columns = list(Action._fields)
     if rows and set(names := [cell.lower() for cell in rows[0][1]]) >= set(columns):
         columns, rows = names, rows[1:]
@@ -35,6 +35,8 @@ def read_actions(path: Path) -> tuple[Action, ...]:
                 raise ValueError(f"expected {','.join(columns)}")
             row = dict(zip(columns, cells, strict=False))
             action = checked_action(*(row[name] for name in Action._fields))
+            if garbled.intersection(action.symbol.split()):
+                raise ValueError("the symbol is in another code page: save the file as UTF-8")
             # Two dividends can share a day; two different splits are a mistake.
             key = action[:3] if action.action == "split" else tuple(map(str, action))
             if actions.setdefault(key, action) != action:
@@ -44,7 +46,8 @@ def read_actions(path: Path) -> tuple[Action, ...]:
     return tuple(sorted(actions.values()))
 
 
-def _rows(path: Path) -> list[tuple[int, list[str]]]:
+def _read(path: Path) -> tuple[list[tuple[int, list[str]]], set[str]]:
+    """The numbered rows, and any text in them that is garbled."""
     try:
         with path.open("rb") as file:
             data = file.read(_MAX_BYTES + 1)
@@ -53,11 +56,20 @@ def _rows(path: Path) -> list[tuple[int, list[str]]]:
         lines = enumerate(decode_text(data, "it").splitlines(), 1)
         kept = [(number, line) for number, line in lines if line.strip(' \t,;"')[:1] not in "#"]
         delimiter = max(",;\t", key=kept[0][1].count) if kept else ","
-        return [(number, _cells(line, delimiter)) for number, line in kept]
+        return [(number, _cells(line, delimiter)) for number, line in kept], _garbled(data)
     except OSError as error:
         raise InputError(f"actions: cannot read {path}: {error.strerror}") from None
     except (ValueError, csv.Error) as error:
         raise InputError(f"actions: cannot read {path}: {error}") from None
+
+
+def _garbled(data: bytes) -> set[str]:
+    """With only English column names, nothing tells which code page it is."""
+    if data.isascii() or wide_encoding(data):
+        return set()
+    from connectors.files.code_pages import foreign_cells  # its package loads pyarrow
+
+    return {cell.decode(LEGACY_ENCODING, "replace") for cell in foreign_cells(data + b"\n")}
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

@@ -17,7 +17,7 @@ _CODE_PAGES: Final = ("gb18030", "cp932", "cp949", "cp950", "cp1251")
 
 def find_code_page(head: bytes) -> str | None:
     """None for UTF-8, and where the names do not tell."""
-    cells = _foreign_cells(head)
+    cells = foreign_cells(head)
 
     def known_names(encoding: str) -> int:
         return sum(plain_name(cell.decode(encoding, "replace")) in ROLE_OF for cell in cells)
@@ -28,7 +28,7 @@ def find_code_page(head: bytes) -> str | None:
 
 def encoding_advice(head: bytes) -> str | None:
     """How else the text could read, if it is neither UTF-8 nor Western."""
-    for cell in _foreign_cells(head)[:1]:
+    for cell in foreign_cells(head)[:1]:
         flags = []
         for encoding in _CODE_PAGES:
             with suppress(UnicodeDecodeError):
@@ -39,7 +39,7 @@ def encoding_advice(head: bytes) -> str | None:
     return None
 
 
-def _foreign_cells(head: bytes) -> list[bytes]:
+def foreign_cells(head: bytes) -> list[bytes]:
     """Not UTF-8, and with more bytes above ASCII than a Western word has accents."""
     if head.isascii():
         return []

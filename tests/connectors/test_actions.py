@@ -43,3 +43,22 @@ def test_a_wrong_row_is_named(row, complaint, tmp_path):
     (path := tmp_path / "actions.csv").write_text(ROWS + row)
     with pytest.raises(InputError, match=f"line 3: .*{complaint}"):
         read_actions(path)
+
+
+@pytest.mark.parametrize(
+    ("symbol", "encoding"), [("贵州茅台", "gbk"), ("トヨタ", "cp932"), ("Сбер", "cp1251")]
+)
+def test_a_symbol_in_another_code_page_is_refused(symbol, encoding, tmp_path):
+    (path := tmp_path / "actions.csv").write_text(f"{ROWS}2025-06-26,{symbol},split,2", encoding)
+    with pytest.raises(InputError, match=r"line 3: .*save the file as UTF-8"):
+        read_actions(path)
+    path.write_text(f"# {symbol}\n{ROWS}", encoding)
+    assert read_actions(path) == ACTIONS
+
+
+@pytest.mark.parametrize(
+    ("symbol", "encoding"), [("茅台", "utf-8-sig"), ("茅台", "utf-16"), ("NESTLÉ", "cp1252")]
+)
+def test_a_symbol_need_not_be_ascii(symbol, encoding, tmp_path):
+    (path := tmp_path / "actions.csv").write_text(f"2025-06-26,{symbol},split,2", encoding)
+    assert read_actions(path)[0].symbol == symbol

@@ -21,6 +21,7 @@ from monitor.store import Store
 from monitor.text import duration
 from monitor.times import format_time
 from monitor.verdicts import day_figures
+from monitor.verdicts.series import continuous_prices
 
 # A charted day costs about 130 kB.
 CHARTED_SYMBOLS: Final = 12
@@ -114,7 +115,7 @@ def _day_section(
     return DaySection(
         session,
         counts,
-        float(day.prices[0]),
+        float(continuous_prices(day)[0]),
         float(day.prices[-1]),
         price,
         diagnostic_charts(figures),

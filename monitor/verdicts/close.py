@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.engine.snapshot import DaySnapshot
+from monitor.engine.tuning import COVERAGE_MARGIN_NS
 from monitor.events import Session
 from monitor.stats import barndorff_nielsen_shephard, noise_robust_variance, realized_measures
 from monitor.stats.result import Floats
@@ -15,7 +16,7 @@ from monitor.times import SECOND_NS, format_time
 from monitor.verdicts.analysis import Analysis, analyse
 from monitor.verdicts.day_range import day_range
 from monitor.verdicts.packed_days import pooled_measures
-from monitor.verdicts.series import log_returns
+from monitor.verdicts.series import continuous_prices, log_returns
 from monitor.verdicts.verdict import UNDECIDED, Tests, on_grid
 
 
@@ -62,7 +63,7 @@ def _interval_returns(day: DaySnapshot) -> tuple[Floats, float]:
     """Plain returns at the engine's interval, or at the nearest that the kept grid allows."""
     interval_ns = day.measures.get("interval_seconds", 0.0) * SECOND_NS
     k = max(1, round(interval_ns / day.step_ns))
-    prices = np.asarray(day.prices, dtype=np.float64)
+    prices = continuous_prices(day)
     sampled = prices[::k] if (len(prices) - 1) % k == 0 else np.append(prices[::k], prices[-1:])
     returns, known = log_returns(sampled)
     ends_ns = np.minimum(day.open_ns + k * day.step_ns * np.arange(1, len(sampled)), day.close_ns)
@@ -70,7 +71,7 @@ def _interval_returns(day: DaySnapshot) -> tuple[Floats, float]:
 
 
 def _watched(day: DaySnapshot, ends_ns: NDArray[np.int64], interval_ns: int) -> NDArray[np.bool_]:
-    """The intervals that the engine counts: not a lunch break, nor the wait for a late start."""
+    """Not a lunch break, the wait for a late start, nor what follows an early end."""
     watched = np.ones(len(ends_ns), np.bool_)
     break_ns = day.close_ns - day.open_ns - day.regular_ns
     for start_ns, end_ns in day.holes:
@@ -79,6 +80,9 @@ def _watched(day: DaySnapshot, ends_ns: NDArray[np.int64], interval_ns: int) -> 
     surplus = int(watched.sum() - day.measures.get("returns", watched.sum()))
     idle_steps = int(np.argmax(day.traded[1:])) if day.traded[1:].any() else 0
     watched[: max(0, min(surplus, idle_steps * day.step_ns // interval_ns))] = False
+    last_ns = day.times_ns[day.traded].max(initial=day.open_ns)
+    if day.partial and day.close_ns - last_ns > COVERAGE_MARGIN_NS:
+        watched &= ends_ns < last_ns + interval_ns
     return watched
 
 

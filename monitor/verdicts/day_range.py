@@ -13,24 +13,23 @@ from monitor.engine.snapshot import DaySnapshot
 from monitor.stats.result import Floats
 from monitor.text import signed_size
 from monitor.times import MINUTE_NS, SECOND_NS
+from monitor.verdicts.series import continuous_prices
 
 _MOVE_MINUTES: Final = 30
 
 
 def day_range(day: DaySnapshot) -> tuple[dict[str, float], str]:
     """As measures, and as a sentence or two."""
-    prices = np.asarray(day.prices, dtype=np.float64)
+    prices = continuous_prices(day)
     real = np.isfinite(prices) & (prices > 0)
     if not real.any():
         return {}, ""
     if not real.all():
         prices = prices[np.maximum.accumulate(np.where(real, np.arange(len(real)), real.argmax()))]
-    for time_ns in day.rolls_ns:  # earlier prices are restated in the new contract's terms
-        if 0 < (point := -((day.open_ns - time_ns) // day.step_ns)) < len(prices):
-            prices = np.r_[prices[:point] * prices[point] / prices[point - 1], prices[point:]]
     logs = np.log(prices)
     first, last, low, high = prices[0], prices[-1], prices.min(), prices.max()
-    start, end = _largest_move(logs, max(_MOVE_MINUTES * MINUTE_NS // day.step_ns, 1))
+    minutes = max(_MOVE_MINUTES, -(-day.step_ns // MINUTE_NS))  # a bar may be longer
+    start, end = _largest_move(logs, minutes * MINUTE_NS // day.step_ns)
     measures = {
         "open": first,
         "high": high,
@@ -45,7 +44,7 @@ def day_range(day: DaySnapshot) -> tuple[dict[str, float], str]:
     move = signed_size(measures["largest_move_bp"])
     return measures, (
         f"Closed at {last:,.8g}, {last / first - 1:+.2%} from the open, in a range of {low:,.8g} "
-        f"to {high:,.8g}. The largest move within {_MOVE_MINUTES} minutes was {move}, "
+        f"to {high:,.8g}. The largest move within {minutes} minutes was {move}, "
         f"from {_clock(day, start):%H:%M:%S %Z} to {_clock(day, end):%H:%M:%S %Z}."
     )
 

@@ -53,6 +53,15 @@ class Series:
         )
 
 
+def continuous_prices(day: DaySnapshot) -> Floats:
+    """The kept grid, with the prices before a futures roll restated in the new contract's terms."""
+    prices = np.array(day.prices, dtype=np.float64)
+    for point in np.searchsorted(day.times_ns, day.rolls_ns):
+        if 0 < point < len(prices):
+            prices[:point] *= prices[point] / prices[point - 1]
+    return prices
+
+
 def log_returns(prices: Floats) -> tuple[Floats, Flags]:
     """The returns, and which of them join two real prices; the others are zero."""
     real = np.isfinite(prices) & (prices > 0)

@@ -33,6 +33,17 @@ def test_the_largest_move_equals_a_search_of_every_pair(n, step_s):
 def test_a_change_of_contract_is_no_move():
     tape = walk(3600)
     rolled = replace(moved(tape, 500, 1800), contract=1 + (np.arange(len(tape)) >= 1800))
-    plain, spliced = (day_range(only(DaySnapshot, run(x))[0])[0] for x in (tape, rolled))
+    plain, spliced = (close_day(only(DaySnapshot, run(x))[0]).measures for x in (tape, rolled))
+    for name in ("jump_share", "skewness", "kurtosis"):
+        assert spliced[name] == pytest.approx(plain[name], abs=0.1)
     for name in ("range_bp", "largest_move_bp"):
         assert spliced[name] == pytest.approx(plain[name], abs=5)
+
+
+def test_the_hours_after_a_file_ends_are_no_returns():
+    [day] = only(DaySnapshot, run(walk(3600)))
+    assert close_day(day).measures["kurtosis"] == pytest.approx(3, abs=1)  # a normal variable's
+
+
+def test_a_long_bar_is_not_called_half_an_hour():
+    assert "within 60 minutes" in day_range(day_of_returns(np.full(6, 1e-3), 3600))[1]

@@ -60,7 +60,8 @@ _ODD_LOT_MASK, _AUCTION_MASK = 1 << 31, 1 << 7
 _OFF_MARKET_NUMBERS: Final = frozenset(
     {2, 5, 7, 10, 13, 15, 16, 20, 21, 22, 29, 32, 33, 38, 52, 53}
 )
-_ODD_LOT_NUMBER, _AUCTION_NUMBER = 37, 8
+_ODD_LOT_NUMBER: Final = 37
+_AUCTION_NUMBERS: Final = frozenset({8, 19})  # one for each plan's name of condition 6
 
 
 def condition_flags(conditions: str | Sequence[str]) -> int:
@@ -82,7 +83,7 @@ def _is_plan_code(code: str) -> bool:
 
 def massive_flags(numbers: Iterable[int]) -> int:
     found = set(numbers)
-    return _flags(found & _OFF_MARKET_NUMBERS, _ODD_LOT_NUMBER in found, _AUCTION_NUMBER in found)
+    return _flags(found & _OFF_MARKET_NUMBERS, _ODD_LOT_NUMBER in found, found & _AUCTION_NUMBERS)
 
 
 def lean_mask_flags(mask: int) -> int:

@@ -18,6 +18,7 @@ SHORT_LEAP_NS: Final = 10 * MINUTE_NS  # a wrong leap this short costs less than
 REWIND_TRADES: Final = 8  # in a row from before a leap: more than late reports come together
 CLOSE_GRACE_NS: Final = 5 * SECOND_NS  # the day's last trades are still on their way at the bell
 AUCTION_WAIT_NS: Final = 10 * MINUTE_NS  # NYSE closes most stocks within two minutes, a few later
+LEAST_AUCTION_WAIT_NS: Final = 2 * MINUTE_NS  # Nasdaq may cross a few of their shares at the bell
 OFF_CALENDAR_NS: Final = 15 * MINUTE_NS  # trading outside the calendar this long is a session,
 OFF_CALENDAR_PAUSE_NS: Final = 5 * MINUTE_NS  # unless it pauses for longer, as late reports do
 SILENT_WAITS: Final = 7.0  # of the wait that a random instant falls in: 14 mean Poisson waits

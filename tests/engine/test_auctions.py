@@ -38,7 +38,9 @@ def test_a_marked_auction_is_tested_alone_and_closes_the_day(after_seconds):
     time_ns, watcher = CLOSE + after_seconds * SECOND, engine()
     late_trade = trade(CLOSE + 6 * SECOND, 120.0)
     tape = merged(WITH_CONDITIONS, late_trade, trade(time_ns, flags=AUCTION))
-    results = watcher.process(tape) + watcher.advance(time_ns + 6 * SECOND)
+    results = watcher.process(tape) + watcher.advance(
+        max(time_ns + 5 * SECOND, CLOSE + 2 * MINUTE) + 1
+    )
     [page], [day] = pages(results), only(DaySnapshot, results)
     assert page.price_after == day.prices[-1] == FALLEN
     assert (day.trades, day.measures["returns"]) == (3601, 241)
@@ -54,6 +56,27 @@ def test_only_a_feed_that_marks_conditions_is_waited_for(tape, wait_ns):
     assert len(only(DaySnapshot, watcher.advance(CLOSE + wait_ns + 1))) == 1
     watcher.process(trade(CLOSE + wait_ns + 2, flags=AUCTION))
     assert watcher.counts()["replay"].rejected["out_of_hours"] == 1
+
+
+def test_another_exchanges_cross_does_not_shut_out_the_main_auction():
+    """As for BAC on 2013-10-09: 130 shares on Nasdaq at the bell, and two million on NYSE later."""
+    cross = trade(CLOSE + SECOND, LAST_HOUR.price[-1], AUCTION)
+    results = run(merged(WITH_CONDITIONS, cross, trade(CLOSE + 90 * SECOND, flags=AUCTION)))
+    [page], [day] = pages(results), only(DaySnapshot, results)
+    assert page.price_after == day.prices[-1] == FALLEN
+
+
+@pytest.mark.parametrize(
+    ("calendar", "bell", "auction"),
+    [
+        ("XJSE", "2025-02-04T16:50+02:00", "2025-02-04T17:00:14+02:00"),
+        ("XIST", "2025-02-04T18:00+03:00", "2025-02-04T18:05:20+03:00"),
+        ("XASX", "2025-12-24T14:00+11:00", "2025-12-24T14:10:40+11:00"),  # a half day
+    ],
+)
+def test_other_auctions_count(calendar, bell, auction):
+    results = run(merged(walk(600, at(bell) - 600 * SECOND), trade(at(auction))), calendar=calendar)
+    assert only(DaySnapshot, results)[0].prices[-1] == FALLEN
 
 
 def test_londons_auction_is_known_by_its_time():

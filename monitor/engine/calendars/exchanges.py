@@ -40,9 +40,11 @@ _AUCTION_MINUTES: Final = {
     "XSES": (4, 7),
     "XSWX": (0, 3),
     **dict.fromkeys(("XLON", "XETR", "XMIL", "XMAD", "XOSL"), (5, 10)),
-    **dict.fromkeys(("XPAR", "XAMS", "XBRU", "XLIS"), (5, 10)),
-    **dict.fromkeys(("XSHG", "XTKS", "XKRX", "XTAI"), (0, 1)),
+    **dict.fromkeys(("XPAR", "XAMS", "XBRU", "XLIS", "XBUD", "XIST"), (5, 10)),
+    **dict.fromkeys(("XSHG", "XTKS", "XKRX", "XTAI", "XJSE"), (0, 1)),
 }
+# The package ends Sydney's half days at the auction, and its other days ten minutes before it.
+_EARLY_CLOSES: Final = {"XASX": time(14)}
 
 
 class _ExchangeCalendar(Calendar):
@@ -81,7 +83,10 @@ def _rules(code: str) -> Any:
     from exchange_calendars import calendar_utils
 
     # The public route to the rules builds twenty years of sessions first.
-    return calendar_utils._default_calendar_factories[code]
+    rules = calendar_utils._default_calendar_factories[code]
+    if code in _EARLY_CLOSES:
+        return type(code, (rules,), {"regular_early_close": _EARLY_CLOSES[code]})
+    return rules
 
 
 def _sessions_of(code: str, year: int) -> list[Hours]:

@@ -42,8 +42,9 @@ def await_auction(s: SymbolState) -> None:
 
 @compiled
 def close_after_auction(s: SymbolState, feed: FeedState, time_ns: int) -> None:
-    """Only the auction's other fills are still to come."""
-    s.due_ns, s.marked_due_ns = min(s.due_ns, time_ns + tuning.CLOSE_GRACE_NS), 0
+    """Its other fills are still to come, and the main auction if this was another exchange's."""
+    due_ns = max(time_ns + tuning.CLOSE_GRACE_NS, s.end_ns + tuning.LEAST_AUCTION_WAIT_NS)
+    s.due_ns, s.marked_due_ns = min(s.due_ns, due_ns), 0
     feed.next_close_ns = min(feed.next_close_ns, s.due_ns)
 
 

@@ -64,4 +64,4 @@ def test_numbered_conditions():
 def test_odd_lots_and_closing_auctions_are_told_apart_in_every_spelling():
     assert [condition_flags(x) for x in ("F I", "@FTI", "@6 X")] == [ODD_LOT, ODD_LOT, AUCTION]
     assert [lean_mask_flags(x) for x in (0x80000020, 0x20000080)] == [ODD_LOT, AUCTION]
-    assert [massive_flags(x) for x in ([8, 41], [37, 2])] == [AUCTION, OFF_MARKET]
+    assert [massive_flags(x) for x in ([8, 41], [19], [37, 2])] == [AUCTION, AUCTION, OFF_MARKET]

@@ -85,6 +85,14 @@ def feed_state(width: int = 4) -> Json:
     return stat("Feeds", f"jumpmon_feed_up{{{CHOSEN}}} * (1 + {faulty})", width=width, **FEED_STATE)
 
 
+def verdicts(heading: str, metric: str) -> Json:
+    columns = {
+        title: (last(f'{metric}{{{CHOSEN}, question="{question}"}}'), field)
+        for question, (title, field) in VERDICTS.items()
+    }
+    return table(heading, "source, symbol", columns, 12)
+
+
 def desk() -> Json:
     nearness = f"abs(jumpmon_statistic{{{CHOSEN}}}) / jumpmon_threshold"
     market = f"jumpmon_last_market_move_timestamp_seconds{{{CHOSEN}}}"
@@ -135,15 +143,8 @@ def desk() -> Json:
             12,
             min=0,
         ),
-        table(
-            "Verdicts at the last close",
-            "source, symbol",
-            {
-                title: (last(f'jumpmon_close_verdict{{{CHOSEN}, question="{question}"}}'), field)
-                for question, (title, field) in VERDICTS.items()
-            },
-            24,
-        ),
+        verdicts("Verdicts at the last close", "jumpmon_close_verdict"),
+        verdicts("Standing verdicts, over 20 sessions", "jumpmon_standing_verdict"),
     )
 
 

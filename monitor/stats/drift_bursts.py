@@ -15,6 +15,7 @@ from __future__ import annotations
 
 import math
 from statistics import NormalDist
+from typing import Final
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,6 +32,10 @@ from monitor.stats.result import (
     require,
     whole,
 )
+
+# A burst raises its own error too, which caps |T|. On minute returns, with a bandwidth of five,
+# a crash of six daily deviations scores under 3, and the critical value is 3.7.
+_LEAST_BANDWIDTH: Final = 20
 
 
 def drift_burst_statistics(
@@ -63,9 +68,16 @@ def drift_burst(
 
     `details` has the `position` of its return, and the `tests` and their `correlation` for
     `drift_burst_critical_value`. z is the normal quantile of the p-value, so a high z rejects.
+    A bandwidth under 20 returns is `too_short`, since hardly any crash could then reject.
     """
     t, h = _statistics(r, bandwidth, variance_bandwidth, preaverage, lags)
     every = max(round(h / 5), 1) if every is None else whole(every, "every", 1)
+    if h < _LEAST_BANDWIDTH:
+        raise Undecidable(
+            "too_short",
+            f"a burst cannot show in a bandwidth of {h:.3g} returns; it needs {_LEAST_BANDWIDTH}, "
+            "so sample more often",
+        )
     tested = np.arange(len(t) - 1, h - 1, -every).astype(np.intp)
     position, correlation = int(tested[np.abs(t[tested]).argmax()]), math.exp(-every / h)
     p_value = _chance_beyond(abs(t[position]), len(tested), correlation)

@@ -1,6 +1,7 @@
 """What every daily statistic does with unfit data, other containers and other units."""
 
 import dataclasses
+import functools
 import json
 import math
 
@@ -19,7 +20,7 @@ TESTS = [
     stats.activity_index,
     stats.ait_sahalia_jacod_2009,
     stats.barndorff_nielsen_shephard,
-    stats.drift_burst,
+    functools.partial(stats.drift_burst, bandwidth=20),
     stats.jiang_oomen,
     stats.lee_mykland_test,
     stats.big_jump_test,

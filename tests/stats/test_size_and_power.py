@@ -30,6 +30,12 @@ def test_a_drift_burst_is_a_crash_and_not_a_jump():
     assert 4 < size < -norm.ppf(0.01 / 780)
 
 
+def test_returns_too_coarse_to_show_a_crash_get_a_reason_and_no_p_value():
+    r = day("crash", np.random.default_rng(0))
+    assert stats.drift_burst(r).rejects()
+    assert stats.drift_burst(r.reshape(-1, 60).sum(axis=1)).reason.startswith("too_short")
+
+
 def test_the_drift_burst_statistic_is_standard_early_in_the_day():
     days = np.random.default_rng(0).normal(size=(400, 400))
     early = [stats.drift_burst_statistics(r, 200)[200] for r in days]

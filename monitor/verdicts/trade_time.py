@@ -17,7 +17,7 @@ from monitor.stats.result import Floats
 from monitor.text import counted
 from monitor.times import SECOND_NS
 from monitor.verdicts.grids import FEWEST_FOR_SHAPE, Grid, candidate_grids, shape_grid
-from monitor.verdicts.jump_search import BigJumps
+from monitor.verdicts.jump_search import BigJumps, strong_alerts
 from monitor.verdicts.jumps import move_words
 from monitor.verdicts.series import trade_series
 from monitor.verdicts.verdict import UNDECIDED, Verdict
@@ -78,13 +78,18 @@ def allow_for_bursts(jumps: Verdict, big: BigJumps, day: DaySnapshot) -> Verdict
         return jumps
     largest = big.steps[np.argmax(np.abs(big.series.returns[big.steps]))]
     moves = (
-        f"The price made {counted(len(big.steps), 'sharp move')}, up to "
-        f"{move_words(big.series, int(largest), day.timezone)}, in bursts of trading"
+        f"{counted(len(big.steps), 'move')}, up to "
+        f"{move_words(big.series, int(largest), day.timezone)}, stood out from the volatility "
+        "nearby, but in bursts of trading."
     )
-    if for_trades.max() >= _DOUBTFUL[0] or on_clock.max() >= _DOUBTFUL[1]:
-        reason = f"{moves}. A jump that set off such a burst would look the same."
+    alerts = counted(len(day.jumps), "live alert") if day.mode == "desk" and day.jumps else ""
+    if for_trades.max() >= _DOUBTFUL[0] or on_clock.max() >= _DOUBTFUL[1] or strong_alerts(day):
+        reason = f"{moves} A burst of small steps and a jump that sets one off look the same"
+        reason += f", so the {alerts} may be either." if alerts else "."
         return Verdict(UNDECIDED, reason, jumps.tests, "trades")
-    reason = f"{moves}. None was too large for the number of trades that it took."
+    reason = f"{moves} None was too large for the number of trades that it took."
+    if alerts:
+        reason += f" Such bursts can explain the {alerts}."
     return Verdict("absent", reason, jumps.tests, "trades")
 
 

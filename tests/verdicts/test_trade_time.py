@@ -42,6 +42,16 @@ def test_the_close_says_which_clock_decided():
     assert in_trades["grid_trades"] % 8 == 0
 
 
+def test_bursts_account_for_live_alerts_and_never_deny_a_strong_one():
+    days = snapshots(bursty_days("brownian", days=3, seed=1))
+    day = next(day for day in days if close_day(day).verdicts["jumps"] == "absent")
+    assert f"explain the {len(day.jumps)} live alerts" in close_day(day).reasons["jumps"]
+    day.statistic[:] = 1.3 * day.threshold
+    session = close_day(day)
+    assert session.verdicts["jumps"] == "undecided"
+    assert f"the {len(day.jumps)} live alerts may be either" in session.reasons["jumps"]
+
+
 def test_jumps_that_bring_their_own_trades_are_judged_on_the_clock():
     session = first_close("sweeps")
     assert session.tests["trade_time_characteristic_slopes"]["statistic"] > 1.8

@@ -18,12 +18,14 @@ from monitor.events import Session
 from monitor.text import counted
 from monitor.verdicts.brownian import LOW_INDEX, LOWEST_CONTINUOUS_INDEX, MOST_UNSEEN
 from monitor.verdicts.packed_days import Days, pack_day, unpack_days
-from monitor.verdicts.tail import Tail
+from monitor.verdicts.tail import FEW, Tail
 from monitor.verdicts.verdict import UNDECIDED
 
 _FEWEST_SESSIONS: Final = 5
 _FEWEST_RETURNS: Final = 1000
 _JUMP_DAYS: Final = 3  # at a few percent a day, chance seldom gives this many
+# Moves beyond 8 deviations for each of 4 to 8. Jump-free bursty bars reach 0.08, and never 16.
+_BURST_RATIO: Final = 0.125
 _STREAM_SHARES: Final = (0.25, 0.65)  # 2^−β, for β from 2 to 0.6
 _STREAM_MOVES: Final = 20
 _CLEAR_Z: Final = 2.33
@@ -65,10 +67,11 @@ def judge_days(packed: bytes) -> Standing:
         )
     else:
         index, interval = _activity_index(pooled)
-        activity = _activity(tail)
+        activity = _activity(tail, len(pooled))
         brownian = _brownian(pooled, activity[0], interval)
         if jumps[0] != "present":
-            activity = UNDECIDED, "There were no clear jumps to classify."
+            no_stream = " There was no stream of small ones." if activity[0] == "finite" else ""
+            activity = UNDECIDED, f"There were no clear jumps to classify.{no_stream}"
     answers = {"jumps": jumps, "activity": activity, "brownian": brownian}
     return Standing(
         first=str(days["date"][0]) if len(days) else "",
@@ -84,8 +87,9 @@ def judge_days(packed: bytes) -> Standing:
 def _jumps(days: Days, tail: Tail) -> tuple[str, str]:
     present, absent = (np.count_nonzero(days["jumps"] == sign) for sign in (1, -1))
     seen = f"Jumps showed on {present} of {counted(len(days), 'session')}"
-    if present and tail.excess >= _STREAM_MOVES and tail.moves_over_8 < _JUMP_DAYS:
-        return UNDECIDED, f"{seen}, but hardly any was larger than bursts of trading make."
+    like_bursts = tail.moves_over_8 < _BURST_RATIO * tail.moves_4_to_8 and not tail.moves_over_16
+    if present and tail.excess >= _STREAM_MOVES and like_bursts:
+        return UNDECIDED, f"{seen}, but bursts of trading alone make as many moves of their size."
     if present >= _JUMP_DAYS or (present and tail.moves_over_16):
         caution = " Some may be bursts of trading." if tail.is_light else ""
         return "present", f"{seen}.{caution}"
@@ -105,7 +109,7 @@ def _activity_index(days: Days) -> tuple[float, tuple[float, float]]:
     return index, (low, high)
 
 
-def _activity(tail: Tail) -> tuple[str, str]:
+def _activity(tail: Tail, sessions: int) -> tuple[str, str]:
     counts = (
         f"{tail.moves_4_to_8:,} moves of 4 to 8 times the usual size, {tail.moves_8_to_16:,} of "
         f"8 to 16 and {tail.moves_over_16:,} beyond"
@@ -125,7 +129,8 @@ def _activity(tail: Tail) -> tuple[str, str]:
     if any(_z(pair, most) > _CLEAR_Z for pair in doublings):
         return "finite", f"{counts}: the large ones stand alone, with too few just below them."
     if tail.excess >= _STREAM_MOVES and all(least <= a / max(b, 1) <= most for a, b in doublings):
-        return "infinite", f"{counts}: jumps came in all sizes, the smaller the more often."
+        faint = " One day has too few to show this." if tail.excess <= FEW * sessions else ""
+        return "infinite", f"{counts}: jumps came in all sizes, the smaller the more often.{faint}"
     return UNDECIDED, f"{counts} could be lone jumps among bursts, or a stream of small ones."
 
 

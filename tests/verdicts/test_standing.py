@@ -47,13 +47,29 @@ def test_bursts_of_volatility_are_no_stream_of_jumps():
     days = [close(1e-4 * v * rng.normal(size=1440), i) for i, v in enumerate(volatility)]
     assert sum(day.verdicts["activity"] == "undecided" for day in days) > 10
     standing = standing_verdicts(days)
-    assert (standing.verdicts["activity"], standing.verdicts["brownian"]) == ("finite", "present")
+    assert tuple(standing.verdicts.values()) == ("undecided", "undecided", "present")
+    assert "no stream" in standing.reasons["activity"]
+
+
+def test_a_stream_too_faint_for_one_day_says_so():
+    counts = {"moves_4_to_8": 4, "moves_8_to_16": 1, "moves_over_16": 1}
+    days = [msgspec.structs.replace(x, measures=x.measures | counts) for x in sessions("jumps")]
+    assert "One day has too few" in standing_verdicts(days).reasons["activity"]
 
 
 def test_lone_large_jumps_among_bursts_are_finite():
     counts = {"moves_4_to_8": 3, "moves_8_to_16": 0, "moves_over_16": 3}
     days = [msgspec.structs.replace(x, measures=x.measures | counts) for x in sessions("jumps")]
     assert standing_verdicts(days).verdicts["activity"] == "finite"
+
+
+@pytest.mark.parametrize(
+    ("over_8", "over_16", "expected"), [(1, 0, "undecided"), (3, 0, "present"), (0, 1, "present")]
+)
+def test_no_more_large_moves_than_bursts_make_are_no_proof_of_jumps(over_8, over_16, expected):
+    counts = {"moves_4_to_8": 12, "moves_8_to_16": over_8, "moves_over_16": over_16}
+    days = [msgspec.structs.replace(x, measures=x.measures | counts) for x in sessions("jumps")]
+    assert standing_verdicts(days).verdicts["jumps"] == expected
 
 
 def test_the_interval_holds_the_index_of_a_continuous_price():

@@ -102,3 +102,12 @@ def test_a_bar_cut_short_by_lunch_or_the_close_counts_and_the_next_one_does_not(
     bars = replace(walk(6), time_ns=np.array(ends), bar_ns=3600 * SECOND)
     [day] = only(DaySnapshot, run(bars, calendar="XHKG"))
     assert (day.trades, day.prices[-1]) == (5, bars.price[4])
+
+
+def test_a_short_bars_fall_is_told_as_ending_at_the_bell():
+    days = [OPEN + day * 24 * 60 * MINUTE for day in range(4)]
+    ends = np.add.outer(days, 60 * MINUTE * np.arange(1, 8)).ravel()
+    bars = replace(walk(28), time_ns=ends, bar_ns=60 * MINUTE)
+    results = run(changed(bars, "price", 27, 0.8 * bars.price[26]))
+    told = [x.message for x in results if "fell 20%" in getattr(x, "message", "")]
+    assert told and all("in 30 min" in words and "16:00:00" in words for words in told)

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from monitor.engine import codes, tuning
 from monitor.engine.alerts import episodes, wording
 from monitor.engine.alerts.episodes import Leg, OpenEpisode, Ranking
-from monitor.engine.alerts.summary import summary
+from monitor.engine.alerts.summary import summary, true_end_ns
 from monitor.engine.state import (
     QUEUE_CAPACITY,
     Signal,
@@ -105,8 +105,9 @@ class AlertBuilder(msgspec.Struct, kw_only=True):
         if signal.kind in (codes.JUMP, codes.MOVE, codes.EPISODE_END):
             over = self.episode is None or 0 < self.episode.until_ns < signal.end_ns
             events = self.end_episode(s, signal.end_ns) if over else []
+            signal.end_ns = true_end_ns(s, signal.end_ns)
             if signal.kind == codes.JUMP:
-                events.append(self._jump(signal, s.interval_ns))
+                events.append(self._jump(signal, s))
             elif signal.kind == codes.MOVE:
                 events.append(self._move(signal, s.interval_ns))
             return events
@@ -160,8 +161,9 @@ class AlertBuilder(msgspec.Struct, kw_only=True):
             message=wording.move(self.symbol, leg, importance, when),
         )
 
-    def _jump(self, signal: Signal, interval_ns: int) -> Jump:
-        time_ns = signal.start_ns - self.bar_stamp_lead_ns * signal.number
+    def _jump(self, signal: Signal, s: SymbolState) -> Jump:
+        time_ns = true_end_ns(s, signal.start_ns - self.bar_stamp_lead_ns * signal.number)
+        signal.start_ns, interval_ns = true_end_ns(s, signal.start_ns), s.interval_ns
         jump_id, earlier = self.new_id("jump", time_ns), self.episode
         episode, severity, importance, whole = self._rank(jump_id, signal, time_ns, interval_ns)
         return_bp = 1e4 * math.log(signal.after / signal.before)

@@ -11,6 +11,11 @@ from monitor.events import Episode, event_id
 from monitor.times import format_time
 
 
+def true_end_ns(s: SymbolState, time_ns: int) -> int:
+    """A bar that the bell cuts short arrives stamped as if it were whole."""
+    return s.end_ns if s.end_ns < time_ns < s.end_ns + s.bar_ns else time_ns
+
+
 def summary(
     episode: OpenEpisode, s: SymbolState, end_ns: int, source: str, symbol: str, zone: str
 ) -> Episode:
@@ -20,7 +25,7 @@ def summary(
     high, low = (s.follow_high, s.follow_high_ns), (s.follow_low, s.follow_low_ns)
     extreme, extreme_ns = high if leg.sign > 0 else low
     if extreme_ns >= leg.end_ns and leg.sign * (extreme - leg.after) > 0:
-        leg = replace(leg, after=extreme, end_ns=extreme_ns)
+        leg = replace(leg, after=extreme, end_ns=true_end_ns(s, extreme_ns))
     end_ns = max(end_ns, leg.end_ns)  # a closing auction prints after the bell
     recovered = max((s.follow_last - leg.after) / (leg.before - leg.after), 0.0)
     when = wording.clock_time(end_ns, zone)

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Final
 
+import numpy as np
 import pyarrow as pa
 
 from connectors.errors import InputError
@@ -75,6 +76,22 @@ class ColumnarTable(MemoryTable):
             first = next((x.slice(0, SAMPLE_ROWS) for x in batches if x.num_rows), None)
         self._assign(schema.names, first and pa.Table.from_batches([first]), options)
 
+    def has_ordered_instants(self) -> bool:
+        if self.format != "Parquet" or "time" not in self.roles:
+            return False
+        import pyarrow.parquet as parquet
+
+        name, last = self.names[self.roles["time"]], np.zeros(0, np.int64)
+        with self._open() as file:
+            for batch in parquet.ParquetFile(file).iter_batches(columns=[name]):
+                if not pa.types.is_timestamp(batch[0].type) or batch[0].null_count:
+                    return False
+                times = np.concatenate([last, np.from_dlpack(batch[0].view(pa.int64()))])
+                if (times[1:] < times[:-1]).any():
+                    return False
+                last = times[-1:]
+        return True
+
     @contextmanager
     def _open(self) -> Iterator[pa.NativeFile]:
         try:
@@ -90,7 +107,7 @@ class ColumnarTable(MemoryTable):
                 yield batch
 
     def _read(self, file: pa.NativeFile, rows: int) -> Iterator[tuple[float, pa.RecordBatch]]:
-        """Each batch, with the share of the file that lies before it."""
+        """Each batch, with the share of the file that has been read."""
         if self.format == "Parquet":
             import pyarrow.parquet as parquet
 
@@ -99,9 +116,11 @@ class ColumnarTable(MemoryTable):
             reader = parquet.ParquetFile(
                 file, read_dictionary=symbols, buffer_size=1 << 20, pre_buffer=False
             )
+            done = 0
             for group in range(reader.num_row_groups):
                 for batch in reader.iter_batches(rows, [group], wanted):
-                    yield group / reader.num_row_groups, batch
+                    done += batch.num_rows
+                    yield done / max(reader.metadata.num_rows, 1), batch
         elif self.format == "Arrow":
             reader = pa.ipc.open_file(file)
             for number in range(reader.num_record_batches):

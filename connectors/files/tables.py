@@ -92,6 +92,10 @@ class Table(ABC):
                     chunk.lines = np.asarray(chunk.lines)[rows].tolist()
                 yield chunk
 
+    def has_ordered_instants(self) -> bool:
+        """True if its times are typed instants that never step back, and that is cheap to check."""
+        return False
+
     @abstractmethod
     def read_chunks(
         self, types: Mapping[str, pa.DataType] | None, block_bytes: int

@@ -6,6 +6,7 @@ from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import closing
 from dataclasses import replace
+from functools import cached_property
 from typing import Final, Self
 
 import numpy as np
@@ -57,7 +58,7 @@ class Tape:
         self.tally = RowCounts()
         self.twins: list[tuple[str, str]] = []  # files that begin with the same rows
         self._symbols = SymbolTable()
-        self._cancelled = False
+        self._cancelled = self._streamed_whole = False
         self._beginnings: dict[int, str] = {}
         self._venues: set[str] = set()
         self._first_ns: list[int] = []
@@ -106,6 +107,17 @@ class Tape:
             for plan, start in zip(self.plans, starts, strict=True)
         ]
         yield from self._finished(merged(runs, _MAX_OPEN_FILES))
+        self._streamed_whole = True
+
+    def is_known_in_order(self) -> bool:
+        """Whether the `stream` under way is sure not to raise `NeedsSorting`."""
+        return self._streamed_whole or self._has_ordered_instants
+
+    @cached_property
+    def _has_ordered_instants(self) -> bool:
+        [plan, *others] = self.plans
+        in_utc = not plan.overrides_utc and (plan.states_zone or plan.zone in (None, "UTC"))
+        return not others and in_utc and plan.table.has_ordered_instants()
 
     def cancel(self) -> None:
         """From another thread: ends the pass under way, which may be in a long sort."""

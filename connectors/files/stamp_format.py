@@ -96,7 +96,10 @@ def _numeric_format(
             "midnight, with --date), hhmmss, or excel (a spreadsheet's day numbers)"
         )
     elif unit == "excel":
-        return StampFormat(unit), "spreadsheet day numbers"
+        stamps = StampFormat(unit)
+        if number < 1:
+            stamps = _with_date(stamps, label, table, sample, options)
+        return stamps, "spreadsheet day numbers"
     elif unit == epoch_unit(number) or not (
         unit == "hhmmss"
         or options.date

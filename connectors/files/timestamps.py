@@ -120,13 +120,14 @@ class StampFormat:
         return Stamps(time_ns, found.offset_ns, found.valid & dated, found.zones)
 
     def _from_numbers(self, count: Ints, billionths: Ints | None, valid: Mask) -> Stamps:
+        end_ns = DAY_NS if self.time_of_day else _END_NS
         if self.unit == "excel":
             # A spreadsheet's day numbers are good to the millisecond.
             clock_ms = 0 if billionths is None else np.rint(billionths * 0.0864).astype(np.int64)
-            valid &= (count >= _EXCEL_1970) & (count < _EXCEL_1970 + _END_NS // DAY_NS)
-            return Stamps((count - _EXCEL_1970) * DAY_NS + clock_ms * 1_000_000, ABSENT, valid)
+            days = count if self.time_of_day else count - _EXCEL_1970
+            valid &= (days >= 0) & (days < end_ns // DAY_NS)
+            return Stamps(days * DAY_NS + clock_ms * 1_000_000, ABSENT, valid)
         unit_ns = _epoch_units(count) if self.unit == "epoch" else np.int64(UNITS_NS[self.unit])
-        end_ns = DAY_NS if self.time_of_day else _END_NS
         valid &= (unit_ns > 0) & (count >= 0) & (count < end_ns // np.maximum(unit_ns, 1))
         time_ns = count * unit_ns
         if billionths is not None:

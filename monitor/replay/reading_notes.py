@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from datetime import UTC
 
 from connectors.files import Tape
+from connectors.files.datetime_text import DAY_NS
 from connectors.files.read_plan import ReadPlan
 from connectors.files.time_zones import load_zone
 from monitor.replay.summary import some
@@ -104,6 +105,8 @@ def reading_notes(tape: Tape) -> Iterator[str]:
             f"warning: {counted(tally.repeated_hour, 'row')} could be in either pass of the hour "
             "that autumn repeats, as the stamps never step back; they were left in one"
         )
+    if tally.last_ns is not None and tally.last_ns < DAY_NS:
+        yield "warning: the stamps fall on 1970-01-01: if they count from midnight, add --date"
     if tally.past_midnight:
         yield (
             "warning: the times seem to run past midnight, but all were given one date: "

@@ -8,9 +8,11 @@ import pandas as pd
 import pytest
 
 from connectors.errors import InputError
+from connectors.files import ReadOptions, read_trades
 from monitor import scan
 from monitor.cluster.kafka import forward
 from monitor.replay.command import run_replay
+from monitor.replay.reading_notes import reading_notes
 from monitor.replay.request import Request
 from tests.connectors.files.rows import write
 from tests.connectors.files.walks import COUNT, ISO, lines, walk
@@ -138,3 +140,12 @@ def test_forward_times_bars_by_the_calendar(monkeypatch):
     forward.forward_files(MagicMock(), Request(files=[CASES / "shanghai_30m.csv"], calendar="XSHG"))
     [batch] = forwarder.send.call_args.args
     assert (len(batch), batch.bar_stamp_lead_ns) == (32, 0)
+
+
+def test_seconds_from_midnight_without_a_date_are_told_so(tmp_path):
+    path = write(
+        tmp_path, "a.csv", lines(range(52200, 52200 + COUNT), walk(100), header="time,price")
+    )
+    with read_trades(path, ReadOptions(time_unit="s")) as tape:
+        list(tape)
+    assert any("add --date" in note for note in reading_notes(tape))

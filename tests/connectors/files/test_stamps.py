@@ -139,3 +139,10 @@ def test_bitmex_stamps_the_end(tmp_path):
     text = "timestamp,symbol,open,high,low,close,trades,volume,homeNotional,foreignNotional\n"
     text += "".join(f"2024-07-01D14:3{x}:00,XBTUSD,1,3,1,2,1,1,1,1\n" for x in range(3))
     assert read(write(tmp_path, "a.csv", text)).rows[0][0] == T
+
+
+@pytest.mark.parametrize("date", ["45474", "2024-07-01"])
+def test_a_spreadsheets_fraction_of_a_day_beside_its_date(tmp_path, date):
+    stamps = f"{date},0.6041666667", f"{date},0.75"
+    found = times(tmp_path, *stamps, header="date,time", time_unit="excel", timezone="UTC")
+    assert found == [T, ns("2024-07-01T18:00Z")]

@@ -11,7 +11,7 @@ import numpy as np
 from connectors.batch import TradeBatch
 from connectors.errors import InputError
 from connectors.files.arrow_arrays import Ints, Mask
-from connectors.files.datetime_text import SECOND_NS
+from connectors.files.datetime_text import DAY_NS, SECOND_NS
 from connectors.files.sample import MIN_ROWS_TO_JUDGE
 
 # From a symbol and two instants to the (open, close) of each stretch of trading between them.
@@ -19,7 +19,6 @@ TradingHours = Callable[[str, int, int], Sequence[tuple[int, int]]]
 
 _MINUTE_NS: Final = 60 * SECOND_NS
 _LONGEST_NS: Final = 60 * _MINUTE_NS
-_DAY_NS: Final = 24 * 60 * _MINUTE_NS
 _LAST_MOMENTS: Final = {
     _MINUTE_NS: "last minute",
     SECOND_NS: "last second",
@@ -174,7 +173,7 @@ def _pause_votes(stamps: Ints, length_ns: int, spans: Ints) -> tuple[float, floa
     if not len(pauses) and not _begins_session(int(stamps[0]), length_ns, spans):
         # A download may begin at any time, so it must also end as a session does.
         edges = np.array([stamps[0] - length_ns, stamps[-1]])
-        return 0, int((edges % round_ns == 0).all() and np.ptp(edges) <= _DAY_NS)
+        return 0, int((edges % round_ns == 0).all() and np.ptp(edges) <= DAY_NS)
     starts = np.concatenate([firsts, lasts + length_ns]) % round_ns == 0
     ends = np.concatenate([firsts - length_ns, lasts]) % round_ns == 0
     return int(starts.sum()), int(ends.sum())

@@ -45,8 +45,8 @@ class ColumnFinder:
             self._find_symbol()
             if not has_price(self.roles):
                 self._find_prices()
-        self.series = {symbol: self._of_one_kind(own) for symbol, own in self.series.items()}
         if self.series:
+            self.series = {symbol: self._of_one_kind(own) for symbol, own in self.series.items()}
             self.roles = next(iter(self.series.values()))
         else:
             self.roles = self._of_one_kind(self.roles)
@@ -200,16 +200,12 @@ class ColumnFinder:
         """Only the columns that trades, or bars, or quotes need."""
         roles, kind = dict(roles), self._kind
         plain = {column.plain for column in self._columns}
-        closes_as_last = {"open", "high", "low", "last"} <= plain and "close" not in roles
-        if closes_as_last and "price" in roles and not self._mapping.get("price"):
-            roles["close"] = roles.pop("price")
-        if kind == "bars" and "close" not in roles and "price" in roles:
+        last_is_close = {"open", "high", "low", "last"} <= plain and not self._mapping.get("price")
+        if (last_is_close or kind == "bars") and "close" not in roles and "price" in roles:
             roles["close"] = roles.pop("price")
         if "close" in roles and not {"open", "price"} & set(roles) and kind != "bars":
             roles["price"] = roles.pop("close")
-        if kind is None or (
-            not self._mapping.get(_OF_KIND[kind][0]) and _OF_KIND[kind][0] not in roles
-        ):
+        if kind is None or not (_OF_KIND[kind][0] in roles or self._mapping.get(_OF_KIND[kind][0])):
             kind = kind_of(roles)
         for role in _OF_KIND[kind][: 2 if kind == "quotes" else 1]:
             if role not in roles:

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from connectors.errors import InputError
-from connectors.files.arrow_arrays import distinct, is_text, text_array
+from connectors.files.arrow_arrays import Floats, distinct, is_text, text_array
 from connectors.files.column_content import steps_within
 from connectors.files.column_names import NUMBER_ROLES, zone_in_name
 from connectors.files.datetime_text import ABSENT, SECOND_NS, zone_mark
@@ -54,9 +54,9 @@ def first_rows(table: Table) -> Chunk | None:
     """The first chunk with a row in it; None if the file has only a header."""
     broken, line = None, 0
     # Of bars, several sessions are needed to tell what their stamps mean.
-    size = SAMPLE_BYTES * (
-        min(8 * max(len(table.series), 1), 128) if kind_of(table.roles) == "bars" else 1
-    )
+    size = SAMPLE_BYTES
+    if kind_of(table.roles) == "bars":
+        size *= 8 * min(len(table.series) or 1, 16)
     with closing(table.chunks(None, size)) as chunks:
         for chunk in chunks:
             if len(chunk.lines):
@@ -77,8 +77,8 @@ def make_plan(label: str, table: Table, sample: Chunk, options: ReadOptions) -> 
     _find_zone(plan, sample, options)
     mark = options.decimal or decimal_mark(columns)
     table.decimal, table.decimal_is_known = mark or ".", mark is not None
-    price, _ = numbers(next(columns[x] for x in NUMBER_ROLES if x in columns), table.decimal)
-    price = price[np.isfinite(price) & (price > 0)]
+    prices, _ = numbers(next(columns[x] for x in NUMBER_ROLES if x in columns), table.decimal)
+    price = prices[np.isfinite(prices) & (prices > 0)]
     # Scaled prices are whole numbers. Databento writes either kind under the same header.
     if (price % 1 == 0).all() and (table.layout.name != "databento" or price.max(initial=0) >= 1e6):
         plan.price_scale = table.layout.price_scale
@@ -87,7 +87,7 @@ def make_plan(label: str, table: Table, sample: Chunk, options: ReadOptions) -> 
     if "symbol" not in columns:
         plan.symbol = options.symbol or symbol_in_name(label, table.layout)
     if not table.layout.match_name(label) and "only" not in columns:
-        plan.prices_leap = _prices_leap(columns, table.decimal)
+        plan.prices_leap = _prices_leap(prices, columns)
     if plan.prices_leap and plan.symbol and not options.symbol and "symbol" not in options.columns:
         raise InputError(
             "its prices leap about as if it held several symbols: "
@@ -99,8 +99,7 @@ def make_plan(label: str, table: Table, sample: Chunk, options: ReadOptions) -> 
     return plan
 
 
-def _prices_leap(columns: dict[str, pa.Array], decimal: str) -> bool:
-    price, _ = numbers(next(columns[x] for x in NUMBER_ROLES if x in columns), decimal)
+def _prices_leap(price: Floats, columns: dict[str, pa.Array]) -> bool:
     symbols = np.zeros(len(price), np.int64)
     for role in {"symbol", "suffix"} & set(columns):
         symbols = symbols * len(price) + distinct(columns[role])[1]

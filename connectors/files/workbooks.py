@@ -60,8 +60,8 @@ def sheets_as_csv(
     if "error" in answer:
         raise InputError(f"{answer['error']}: {_ADVICE}")
     if not answer["written"]:
-        wanted = f"no sheet {options.sheet!r} with rows" if options.sheet else "no rows in"
-        raise InputError(f"it has {wanted}{' among' * bool(options.sheet)} {listed(answer['all'])}")
+        wanted = f"no sheet {options.sheet!r} with rows among" if options.sheet else "no rows in"
+        raise InputError(f"it has {wanted} {listed(answer['all'])}")
     return [
         file.converted(Path(f"{stem}.{number}"), "workbook", "row", sheet=name)
         for number, name in enumerate(answer["written"])

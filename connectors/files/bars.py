@@ -8,7 +8,6 @@ from typing import Final
 
 import numpy as np
 
-from connectors.batch import TradeBatch
 from connectors.errors import InputError
 from connectors.files.arrow_arrays import Ints, Mask
 from connectors.files.datetime_text import DAY_NS, SECOND_NS
@@ -115,13 +114,6 @@ def find_bars(
     if stamp := _winner([_pause_votes(x.stamps, length_ns, spans) for x, spans in known]):
         return Bars(length_ns, leads[stamp], f"judged by where sessions begin and end{_OVERRIDE}")
     return Bars(length_ns, length_ns, f"assumed{_OVERRIDE}")
-
-
-def count_rivals(batch: TradeBatch) -> int:
-    """How many bars share a symbol and a time with another, but not its price."""
-    order = np.lexsort((batch.symbol, batch.time_ns))
-    same = (np.diff(batch.time_ns[order]) == 0) & (np.diff(batch.symbol[order]) == 0)
-    return int((same & (np.diff(batch.price[order]) != 0)).sum())
 
 
 def _winner(votes: Sequence[tuple[float, float]]) -> str | None:

@@ -14,7 +14,7 @@ import numpy as np
 from connectors.batch import TradeBatch
 from connectors.errors import InputError
 from connectors.files.arrow_arrays import Ints, distinct
-from connectors.files.bars import Bars, BarSample, TradingHours, count_rivals, find_bars
+from connectors.files.bars import Bars, BarSample, TradingHours, find_bars
 from connectors.files.column_names import listed, plain_name
 from connectors.files.decode import Decoder
 from connectors.files.external_sort import sorted_batches
@@ -22,6 +22,7 @@ from connectors.files.inputs import InputFile, Inputs, errors_naming
 from connectors.files.options import ReadOptions
 from connectors.files.overlaps import FirstPrices, tell_apart
 from connectors.files.read_plan import ReadPlan, first_rows, make_plan
+from connectors.files.repeated_bars import without_repeats
 from connectors.files.row_counts import RowCounts
 from connectors.files.symbols import SymbolTable
 from connectors.files.tables import Table
@@ -220,14 +221,13 @@ class Tape:
 
     def _finished(self, batches: Iterable[TradeBatch]) -> Iterator[TradeBatch]:
         tally = self.tally
-        for batch in batches:
+        for batch in without_repeats(batches, tally) if self.bars else batches:
             if tally.first_ns is None:
                 tally.first_ns = int(batch.time_ns[0])
             tally.last_ns = int(batch.time_ns[-1])
             some_ns = batch.time_ns[:: len(batch) // 997 + 1]
             tally.hours.update(np.unique(some_ns // _HOUR_NS % 24).tolist())
             if bars := self.bars:
-                tally.rival_bars += count_rivals(batch)
                 end_ns = batch.time_ns + bars.lead_ns
                 batch = replace(
                     batch, time_ns=end_ns, bar_ns=bars.length_ns, bar_stamp_lead_ns=bars.lead_ns

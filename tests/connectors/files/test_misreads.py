@@ -4,8 +4,9 @@ import pytest
 
 from connectors.conditions import condition_flags
 from connectors.errors import InputError
+from connectors.files import ReadOptions, read_trades
 from connectors.text import symbol_list
-from tests.connectors.files.rows import ns, read, write
+from tests.connectors.files.rows import ns, read, rows_of, write
 from tests.connectors.files.walks import COUNT, ISO, NS, bars, lines, opens_of, prices_of, walk
 
 T = ns("2024-07-01T14:30:00Z")
@@ -142,3 +143,20 @@ def test_numbered_columns_are_no_row(tmp_path, header, index):
     tape = read(write(tmp_path, "ibm.csv", text))
     assert [row[:3] for row in tape.rows] == list(zip(NS, ["IBM"] * COUNT, walk(100), strict=True))
     assert (tape.symbols, tape.tally.bad) == (("IBM",), 0)
+
+
+def test_bars_of_overlapping_downloads_count_once(tmp_path):
+    prices = bars(100)
+    header, *rows = lines(
+        ISO, ["A"] * COUNT, *prices.values(), header="time,symbol," + ",".join(prices)
+    ).splitlines()
+    rival = f"{ISO[24]},A,100,100,100,100,1"
+    write(tmp_path, "1.csv", "\n".join([header, *rows[:25], rival]))
+    write(tmp_path, "2.csv", "\n".join([header, *rows[15:], rows[-1]]))
+    expected = [*prices["close"][:25], 100, *prices["close"][25:]]
+    with read_trades(tmp_path, ReadOptions()) as tape:
+        for batches in (tape.stream(), iter(tape)):
+            assert [row[2] for row in rows_of(batches)] == expected
+            tally = tape.tally
+            assert (tally.trades, tally.rival_bars) == (COUNT + 1, 1)
+            assert tally.left_out == {"repeated bars": 11}

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from connectors.errors import InputError
-from connectors.files.arrow_arrays import cell_texts, contiguous
+from connectors.files.arrow_arrays import Ints, cell_texts, contiguous, values
 from connectors.files.inputs import InputFile
 from connectors.files.layouts import by_header
 from connectors.files.options import ReadOptions
@@ -81,12 +81,13 @@ class ColumnarTable(MemoryTable):
             return False
         import pyarrow.parquet as parquet
 
-        name, last = self.names[self.roles["time"]], np.zeros(0, np.int64)
+        name = self.names[self.roles["time"]]
+        last: Ints = np.zeros(0, np.int64)
         with self._open() as file:
             for batch in parquet.ParquetFile(file).iter_batches(columns=[name]):
                 if not pa.types.is_timestamp(batch[0].type) or batch[0].null_count:
                     return False
-                times = np.concatenate([last, np.from_dlpack(batch[0].view(pa.int64()))])
+                times = np.concatenate([last, values(batch[0], np.int64)])
                 if (times[1:] < times[:-1]).any():
                     return False
                 last = times[-1:]

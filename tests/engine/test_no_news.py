@@ -153,8 +153,9 @@ def test_bars_in_the_wrong_unit_are_bad_prints(factor, count):
     assert variance(results) == pytest.approx(variance(run(bars())), rel=0.05)
 
 
-def test_a_first_bar_in_the_wrong_unit():
-    wrong = changed(moved(bars(), 1e4 * np.log(0.01), 0, 1), "bar_open", 0, 1.0)
+@pytest.mark.parametrize("count", [1, 2])
+def test_first_bars_in_the_wrong_unit(count):
+    wrong = changed(moved(bars(), 1e4 * np.log(0.01), 0, count), "bar_open", 0, 1.0)
     [day], [right] = only(DaySnapshot, run(wrong)), only(DaySnapshot, run(bars()))
     assert day.prices == pytest.approx(right.prices)
     assert day.measures == pytest.approx(right.measures)

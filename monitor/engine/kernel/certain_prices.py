@@ -49,9 +49,11 @@ def take_certain(s: SymbolState, feed: FeedState, time_ns: int, price: float) ->
     s.queued += 1
     if not doubted or s.queued >= tuning.CONFIRMING_PRINTS:
         count, s.queued = s.queued, 0
-        if doubted and s.trades <= count + 1 and not s.long_spans:  # the very first bar was wrong
+        # If fewer bars ever came before these, it is those that were wrong.
+        if doubted and s.trades < 2 * count and s.window_count < count and not s.warm:
             factor = 10.0 ** math.floor(math.log10(price / s.level) + 0.5)
             rescale(s, factor)
-            grid(s)[0] *= factor
+            for point in range(s.cell + 1):
+                grid(s)[point] *= factor
         for index in range(count):
             believe(s, feed, s.queue_ns[index], s.queue_price[index], codes.LAST_PRICE)

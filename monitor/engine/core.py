@@ -97,11 +97,11 @@ class Engine:
         """
         self._closes_at_once = most
         for feed in self._feeds.values():
-            feed.closes_at_once = most
+            feed.closes.at_once = most
 
     @property
     def has_overdue(self) -> bool:
-        return any(feed.overdue for feed in self._feeds.values())
+        return any(feed.closes.overdue for feed in self._feeds.values())
 
     def close_overdue(self, most: int | None = None) -> list[Result]:
         """Up to `most` of each source's closes that were put off."""
@@ -208,11 +208,11 @@ class Engine:
 
     def _restore(self, data: bytes) -> Symbol:
         symbol = self._registry.restore(data)
-        self._feed(symbol.alerts.source).expect_close(symbol)
+        self._feed(symbol.alerts.source).closes.expect_close(symbol)
         return symbol
 
     def _feed(self, source: str) -> Feed:
         if source not in self._feeds:
             self._feeds[source] = Feed(source, self._registry, self._fold_market)
-            self._feeds[source].closes_at_once = self._closes_at_once
+            self._feeds[source].closes.at_once = self._closes_at_once
         return self._feeds[source]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Sequence
 from typing import Any, Final, TypeAlias
 
@@ -11,10 +10,11 @@ from numpy.typing import NDArray
 
 from connectors.batch import TradeBatch
 from connectors.errors import InputError
-from monitor.engine import codes, leaps, tuning, views
+from monitor.engine import codes, leaps, tuning
 from monitor.engine.alerts.grouping import MarketStage
 from monitor.engine.calendar_notes import CalendarNotes
 from monitor.engine.carry_over import carry_over
+from monitor.engine.closes import Closes
 from monitor.engine.kernel import compile_kernel
 from monitor.engine.market_changes import take_up_market
 from monitor.engine.registry import Registry
@@ -27,9 +27,7 @@ from monitor.engine.state import (
     SymbolState,
 )
 from monitor.engine.symbol import Symbol
-from monitor.engine.timing import (
-    NEVER,
-)
+from monitor.engine.timing import NEVER
 from monitor.events import Event
 
 Result: TypeAlias = Event | DaySnapshot
@@ -49,14 +47,20 @@ class Feed:
         self.stage = MarketStage()
         self.notes = CalendarNotes(source)
         self.advanced_ns = 0
-        self.closes_at_once: int | None = None
-        self.overdue: deque[int] = deque()  # slots whose close has been put off
         self._registry = registry
         self._fold_market = fold_market
         self._states = np.zeros(1, FeedState.dtype())
         self._signals = np.zeros(SIGNAL_CAPACITY, Signal.dtype())
         self.state = FeedState.at(self._states, 0).fill(signals_at=self._signals.ctypes.data)
         self._results: list[Result] = []
+        self.closes = Closes(
+            source,
+            registry,
+            self.state,
+            run=self._run,
+            emit=self._results.extend,
+            report=self._report,
+        )
         self._batch: TradeBatch | None = None
         self._lookup: tuple[Sequence[str], int, NDArray[np.int32]] = ((), 0, _NO_INDICES)
 
@@ -81,12 +85,12 @@ class Feed:
     def advance(self, time_ns: int) -> list[Result]:
         self.advanced_ns = max(self.advanced_ns, time_ns)
         self.state.clock_ns = max(self.clock_ns, time_ns)
-        self._close_due(time_ns)
+        self.closes.close_due(time_ns)
         self._time_out(time_ns)
         return self._take_results()
 
     def close_overdue(self, most: int | None) -> list[Result]:
-        self._close_overdue(most)
+        self.closes.close_overdue(most)
         return self._take_results()
 
     def finish(self) -> list[Result]:
@@ -102,25 +106,18 @@ class Feed:
         believed = (feed_ns <= reach_ns) | (counts >= tuning.LONG_LEAP_TRADES)
         for time_ns in np.unique(pending_ns[in_use & believed]).tolist():
             self.state.clock_ns = max(self.clock_ns, time_ns)
-            self._close_due(self.clock_ns)
-        self._close_overdue(None)
+            self.closes.close_due(self.clock_ns)
+        self.closes.close_overdue(None)
         if self._fold_market:
             self._results += self.stage.finish()
         for symbol in map(self._registry.symbols.__getitem__, slots.tolist()):
             self._reject_pending(symbol)
             if symbol.extended:
-                self._end_episode(symbol.extended, symbol.extended.state.last_ns)
+                self.closes.end_episode(symbol.extended, symbol.extended.state.last_ns)
             if symbol.in_session:
-                self._close_early(symbol)
+                self.closes.close_early(symbol)
         self.state.next_close_ns = NEVER
         return self._take_results()
-
-    def expect_close(self, symbol: Symbol) -> None:
-        s = symbol.state
-        if s.overdue_ns:
-            self.overdue.append(s.slot)
-        else:
-            self.state.next_close_ns = min(self.state.next_close_ns, s.due_ns)
 
     def _look_up(self, names: Sequence[str]) -> NDArray[np.int32]:
         """A reader passes the same tuple of thousands of names with every batch."""
@@ -164,11 +161,11 @@ class Feed:
             actions = self._registry.actions_for(symbols[slot].alerts.symbol)
             opening = symbols[self.state.target]
             if opening is symbols[slot] and opening.extended:
-                self._end_episode(opening.extended)
+                self.closes.end_episode(opening.extended)
             carry_over(symbols[slot], opening, actions)
             self._results += self.notes.on_open(opening.calendar, symbols[slot].state.pending_ns[0])
         elif need == codes.OWN_CLOSE:
-            self._close_symbol(symbols[slot])
+            self.closes.close_symbol(symbols[slot])
         elif need == codes.ID_MEMORY:
             symbols[slot].remember_ids()
         elif need == codes.TRADE_GRID_FULL:
@@ -176,7 +173,7 @@ class Feed:
         elif need == codes.REWIND:
             self._rewind(symbols[slot], self.state.task_ns)
         elif need == codes.CLOSES_DUE:
-            self._close_due(self.clock_ns)
+            self.closes.close_due(self.clock_ns)
 
     def _admit(self, row: int, slots: NDArray[np.int32]) -> None:
         batch = self._batch
@@ -194,16 +191,16 @@ class Feed:
             slot = self._change_market(self._registry.symbols[slot], int(batch.time_ns[row]))
         slots[index] = slot
         if slot >= 0:
-            self.expect_close(self._registry.symbols[slot])
+            self.closes.expect_close(self._registry.symbols[slot])
 
     def _change_market(self, symbol: Symbol, time_ns: int) -> int:
         """Returns its slot, or the code for a symbol that is no longer watched."""
         if not symbol.watched:
             return -2 - codes.UNWATCHED
-        self._close_symbol(symbol)
+        self.closes.close_symbol(symbol)
         if (date := take_up_market(symbol, self._registry, time_ns)) and symbol.hours:
             # If the new hours have the same date, its close will be theirs.
-            self._close_early(symbol, report=date > symbol.hours.date)
+            self.closes.close_early(symbol, report=date > symbol.hours.date)
             symbol.state.rolls_over = 0
         return symbol.state.slot
 
@@ -215,7 +212,8 @@ class Feed:
         slots = registry.slots_of(self.source)
         pending = registry.column(SymbolState.pending)[slots[slots != slot]]
         if self.clock_ns > self.state.next_close_ns or (pending >= tuning.LEAP_TRADES).any():
-            self._close_due(self.clock_ns)  # which also frees those who waited for a second symbol
+            # This also frees those who waited for a second symbol.
+            self.closes.close_due(self.clock_ns)
         return True
 
     def _rewind(self, symbol: Symbol, time_ns: int) -> None:
@@ -224,7 +222,7 @@ class Feed:
             return
         self._reject_pending(symbol)
         if symbol.in_session:
-            self._close_early(symbol, report=False)
+            self.closes.close_early(symbol, report=False)
         if not symbol.state.lead_ns:  # it was alone, and took the clock with it
             self.state.clock_ns, self.advanced_ns = time_ns, min(self.advanced_ns, time_ns)
         leaps.rewind(symbol, self._registry, time_ns)
@@ -251,8 +249,13 @@ class Feed:
 
     def _take_results(self) -> list[Result]:
         self._end_market_move()
-        results, self._results = self._results, []
+        results = self._results.copy()
+        self._results.clear()
         return results
+
+    def _report(self, day: DaySnapshot) -> None:
+        self._end_market_move()
+        self._results.append(day)
 
     def _end_market_move(self) -> None:
         if self._fold_market:
@@ -271,50 +274,13 @@ class Feed:
         for slot in np.flatnonzero(quiet).tolist():
             symbol = self._registry.symbols.get(slot)  # extended hours' states too
             if symbol and symbol.alerts.source == self.source:
-                self._end_episode(symbol)
-
-    def _end_episode(self, symbol: Symbol, last_ns: int = 0) -> None:
-        """A paged episode ends when it goes quiet, or else with its segment or at `last_ns`."""
-        s = symbol.state
-        if s.follow_until_ns:
-            end_ns = last_ns or (NEVER if s.rolls_over else s.end_ns)
-            self._results += symbol.alerts.end_episode(s, end_ns)
-
-    def _close_due(self, time_ns: int) -> None:
-        """In order of first appearance, which a restart keeps."""
-        column, slots = self._registry.column, self._registry.slots_of(self.source)
-        waiting = slots[column(SymbolState.pending)[slots] > 0]
-        for slot in waiting[column(SymbolState.pending_ns)[waiting, 0] <= time_ns].tolist():
-            self._close_symbol(self._registry.symbols[slot])
-            self._run(codes.RELEASE_PENDING, slot)
-        put_off = column(SymbolState.overdue_ns)[slots] > 0
-        due_ns = np.where(put_off, NEVER, column(SymbolState.due_ns)[slots])
-        self.state.next_close_ns = due_ns[due_ns >= time_ns].min(initial=NEVER)
-        due = slots[due_ns < time_ns]
-        column(SymbolState.overdue_ns)[due] = time_ns
-        self.overdue.extend(due.tolist())
-        # A test on the clock alerts at the close, and grouping needs those alerts together.
-        self._close_overdue(
-            None if column(SymbolState.on_clock)[due].any() else self.closes_at_once
-        )
-
-    def _close_overdue(self, most: int | None) -> None:
-        for _ in range(len(self.overdue) if most is None else min(most, len(self.overdue))):
-            if symbol := self._registry.symbols.get(self.overdue.popleft()):
-                self._close_symbol(symbol)
-
-    def _close_symbol(self, symbol: Symbol) -> None:
-        """Do the symbol's overdue close, if it still has one."""
-        time_ns, symbol.state.overdue_ns = symbol.state.overdue_ns, 0
-        while symbol.state.due_ns < time_ns:
-            self._end_segment(symbol, time_ns)
-        self.expect_close(symbol)
+                self.closes.end_episode(symbol)
 
     def _roll(self, symbol: Symbol, time_ns: int) -> None:
         """A pending trade at `time_ns` is past the symbol's segment."""
         s, batch = symbol.state, self._batch
         if symbol.in_session:
-            self._end_segment(symbol, time_ns)
+            self.closes.end_segment(symbol, time_ns)
             return
         symbol.adopt_market(self._registry.market_for(symbol.alerts.symbol) or symbol.market)
         bar_ns = s.bar_ns if batch is None else batch.bar_ns
@@ -333,36 +299,4 @@ class Feed:
             leaps.doubt_the_clock(symbol, self.state, self._registry, time_ns)
         if not s.extended:  # extended hours owe nobody a close, and end at the next trade
             self._registry.fit_extended(symbol)
-            self.expect_close(symbol)
-
-    def _end_segment(self, symbol: Symbol, time_ns: int) -> None:
-        s = symbol.state
-        self._run(codes.END_SEGMENT, s.slot)
-        if not s.rolls_over or time_ns > s.follow_until_ns + tuning.CLOSE_GRACE_NS:
-            self._end_episode(symbol)
-        if not s.rolls_over or time_ns > s.due_ns:
-            s.floor_ns = s.end_ns
-        if segment := symbol.next_segment():
-            symbol.open_segment(segment, time_ns)
-        else:
-            self._end_session(symbol)
-
-    def _close_early(self, symbol: Symbol, *, report: bool = True) -> None:
-        s = symbol.state
-        rolls_over, s.rolls_over = s.rolls_over, 0  # so that no suspect waits
-        self._run(codes.END_SEGMENT, s.slot)
-        self._end_episode(symbol, s.last_ns)
-        self._end_session(symbol, report=report)
-        if report:
-            symbol.closed_date = ""  # if more of that day comes, it is reported again
-        # Later input may go on from the last trade, within this same session.
-        s.floor_ns = max(s.floor_ns, s.last_ns)
-        s.end_ns, s.rolls_over = 0, rolls_over
-
-    def _end_session(self, symbol: Symbol, *, report: bool = True) -> None:
-        s, date = symbol.state, symbol.hours.date if symbol.hours else ""
-        if report and s.trades and s.level and not s.extended and date != symbol.closed_date:
-            symbol.closed_date = date
-            self._end_market_move()
-            self._results.append(views.snapshot(symbol))
-        symbol.leave_session()
+            self.closes.expect_close(symbol)

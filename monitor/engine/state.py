@@ -74,6 +74,7 @@ class SymbolState(CStruct):
     contract: int
     trade_stride: int
     trade_grid_at: int
+    minutes_kept: int
     minute_end_ns: int
     minute_high: float
     minute_low: float
@@ -81,6 +82,8 @@ class SymbolState(CStruct):
     minute_low_ns: int
     recent_high: float  # at least the highest price that a move could start from
     recent_low: float
+    clear_low: float  # while the price stays between these two, this minute holds no move
+    clear_high: float
     yardstick: float  # the deviation of an ordinary hour; 0 while unknown
     leg_until_ns: int  # the move under way stalls unless it has grown by then
     follow_until_ns: int  # the end of an episode that has paged
@@ -90,6 +93,16 @@ class SymbolState(CStruct):
     interval_ns: int
     first_ns: int
     reference_ns: int
+    leap_from_ns: int
+    leap_to_ns: int  # 0 once another symbol has borne the leap out
+    reached_ns: int  # its latest stamp off the fast path, even if out of hours
+    slot: int
+    due_ns: int = NEVER  # when the segment will be closed
+    unopened: Int32  # the session has had no trade in its hours yet
+    certain: Int32  # the kind of the price in hand, if it needs no later one to confirm it
+    extended: Int32  # this state watches a symbol's extended hours,
+    extended_slot: int = -1  # and this is where its regular state finds it
+    least_variance: float  # extended hours' ordinary variance is at least the regular session's
     trusted: int  # queued prints that are on probation
     unfiltered: Int32  # these two are the detector's, see `detectors.JumpTest`
     on_clock: Int32
@@ -126,12 +139,16 @@ class SymbolState(CStruct):
     returns: int
     last_return: float
     sums: Annotated[list[float], len(SUMS)]
-    minutes_kept: int
     sampled_ns: int
+    sampled: float  # where the yardstick's latest return ended
+    recent_variance: float
+    day_squares: Annotated[list[float], 3]  # this half hour, the one before, and the rest
+    day_minutes: Annotated[list[float], 3]
+    sessions_seen: int
+    usual_variance: float
+    delayed_variance: float
+    delayed_until_ns: int
     # ---- Seldom
-    leap_from_ns: int
-    leap_to_ns: int  # 0 once another symbol has borne the leap out
-    reached_ns: int  # its latest stamp off the fast path, even if out of hours
     ids_seen: int
     top_id: int
     top_id_ns: int
@@ -139,17 +156,10 @@ class SymbolState(CStruct):
     lost_from_id: int
     lost_start_ns: int
     lost_end_ns: int
-    slot: int
-    due_ns: int = NEVER  # when the segment will be closed
     marked_due_ns: int  # or when, if the feed marks sale conditions and so the closing auction
     auction_ns: int = NEVER  # from here to `due_ns`, any trade is the closing auction
     outside_first_ns: int  # of a run of trades outside the calendar
     outside_last_ns: int
-    unopened: Int32  # the session has had no trade in its hours yet
-    certain: Int32  # the kind of the price in hand, if it needs no later one to confirm it
-    extended: Int32  # this state watches a symbol's extended hours,
-    extended_slot: int = -1  # and this is where its regular state finds it
-    least_variance: float  # extended hours' ordinary variance is at least the regular session's
     extended_price: float  # what an open is measured from, if extended hours traded before it
     extended_ns: int
     streak_ns: int
@@ -169,17 +179,9 @@ class SymbolState(CStruct):
     follow_low: float
     follow_low_ns: int
     follow_last: float
-    sampled: float  # where the yardstick's latest return ended
-    recent_variance: float
-    day_squares: Annotated[list[float], 3]  # this half hour, the one before, and the rest
-    day_minutes: Annotated[list[float], 3]
-    sessions_seen: int
-    usual_variance: float
     waiting_variance: float
-    delayed_variance: float
     waiting_level: float
     delayed_level: float
-    delayed_until_ns: int
     session_variances: Annotated[list[float], KEPT_SESSIONS]
     highs: Annotated[list[float], KEPT_MINUTES]
     highs_ns: Annotated[list[int], KEPT_MINUTES]

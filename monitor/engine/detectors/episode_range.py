@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from monitor.engine import codes
-from monitor.engine.kernel.memory import compiled, emit
+from monitor.engine.kernel.memory import emit, inlined
 from monitor.engine.state import FeedState, SymbolState
 
 
-@compiled
+@inlined
 def on_good_price(s: SymbolState, feed: FeedState, time_ns: int, price: float) -> None:
     if not s.follow_until_ns:
         return

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from monitor.engine import codes
 from monitor.engine.detectors import desk_jumps, episode_range, moves, textbook_jumps
-from monitor.engine.kernel.memory import compiled
+from monitor.engine.kernel.memory import compiled, inlined
 from monitor.engine.state import FeedState, SymbolState
 
 
-@compiled
+@inlined
 def on_price(s: SymbolState, feed: FeedState, time_ns: int, price: float) -> int:
     """A believed price, which becomes `s.level`. Returns how many alerts it raised.
 
@@ -19,7 +19,7 @@ def on_price(s: SymbolState, feed: FeedState, time_ns: int, price: float) -> int
     return alerts
 
 
-@compiled
+@inlined
 def on_good_price(s: SymbolState, feed: FeedState, time_ns: int, price: float) -> None:
     """The latest price is past probation. None is skipped, so this must be cheap."""
     episode_range.on_good_price(s, feed, time_ns, price)
@@ -27,7 +27,7 @@ def on_good_price(s: SymbolState, feed: FeedState, time_ns: int, price: float) -
         moves.on_good_price(s, feed, time_ns, price)
 
 
-@compiled
+@inlined
 def on_interval(s: SymbolState, feed: FeedState, move: float, end_ns: int) -> None:
     """An interval has ended, with the log return `move` from `s.reference` to `s.price`."""
     if s.mode == codes.DESK:
@@ -42,7 +42,7 @@ def on_new_level(s: SymbolState) -> None:
     desk_jumps.anchor_at_level(s)
 
 
-@compiled
+@inlined
 def on_new_day(s: SymbolState) -> None:
     """Before the first trade after a night, or after the window was emptied."""
     if s.mode == codes.DESK:

@@ -15,7 +15,7 @@ from typing import Final
 
 from monitor.engine import codes, tuning
 from monitor.engine.detectors.yardstick import learn_yardstick
-from monitor.engine.kernel.memory import compiled, emit
+from monitor.engine.kernel.memory import compiled, emit, inlined
 from monitor.engine.kernel.volatility import mean_factor
 from monitor.engine.state import KEPT_MINUTES, FeedState, SymbolState
 from monitor.times import MINUTE_NS
@@ -46,13 +46,20 @@ def _start_minute(s: SymbolState, time_ns: int, price: float) -> None:
     s.minute_end_ns = -(-time_ns // MINUTE_NS) * MINUTE_NS
     s.minute_high = s.minute_low = price
     s.minute_high_ns = s.minute_low_ns = time_ns
+    s.clear_high = 0.0
+
+
+@compiled
+def _least_threshold(s: SymbolState, start_ns: int, end_ns: int) -> float:
+    """The part of the threshold that can only rise until the minute ends."""
+    share = min(max((end_ns - start_ns) / tuning.MOVE_WINDOW_NS, _QUICKEST), 1.0)
+    return float(tuning.MOVE_DEVIATIONS * share**tuning.MOVE_SPEED_POWER * s.yardstick)
 
 
 @compiled
 def _threshold(s: SymbolState, start_ns: int, end_ns: int) -> float:
     """The log return that makes a move between two instants."""
-    share = min(max((end_ns - start_ns) / tuning.MOVE_WINDOW_NS, _QUICKEST), 1.0)
-    threshold: float = tuning.MOVE_DEVIATIONS * share**tuning.MOVE_SPEED_POWER * s.yardstick
+    threshold = _least_threshold(s, start_ns, end_ns)
     if not s.bar_ns:
         restless = min(max(60 * s.delayed_level / s.yardstick**2, 1.0), tuning.MOVE_RESTLESS)
         threshold *= max(restless * mean_factor(s, start_ns, end_ns), 1.0) ** tuning.MOVE_RUSH_POWER
@@ -62,20 +69,23 @@ def _threshold(s: SymbolState, start_ns: int, end_ns: int) -> float:
 
 @compiled
 def _start_leg(s: SymbolState, time_ns: int, price: float, sign: int) -> bool:
-    """Look back for a move in one direction, and tighten the recent high or low on the way."""
+    """Look back for a move in one direction, and note how far the price is from being one."""
     prices, times_ns = (s.lows, s.lows_ns) if sign > 0 else (s.highs, s.highs_ns)
     oldest_ns = time_ns - max(tuning.MOVE_WINDOW_NS, s.bar_ns)
     count, farthest, found = min(s.minutes_kept + 1, KEPT_MINUTES), price, False
+    least = _LEAST_DEVIATIONS * s.yardstick
+    room = least / 3  # so that no two prices of the clear range make a move
     for index in range(count):
         if times_ns[index] >= oldest_ns and sign * (price - prices[index]) > 0:
             farthest = min(farthest, prices[index]) if sign > 0 else max(farthest, prices[index])
             size = abs(math.log(price / prices[index]))
-            if size > _LEAST_DEVIATIONS * s.yardstick and not found:
-                found = size > _threshold(s, times_ns[index], time_ns)
+            if size + room > least and not found:
+                room = min(room, _least_threshold(s, times_ns[index], time_ns) - size)
+                found = room < 0 and size > _threshold(s, times_ns[index], time_ns)
     if sign > 0:
-        s.recent_low = farthest
+        s.recent_low, s.clear_high = farthest, price * math.exp(room)
     else:
-        s.recent_high = farthest
+        s.recent_high, s.clear_low = farthest, price * math.exp(-room)
     if found:
         # It began at the last price that is nearly the farthest: what came before was drift.
         s.leg_sign, s.leg_start_ns, s.leg_yardstick = sign, 0, s.yardstick
@@ -105,10 +115,15 @@ def _test(s: SymbolState, feed: FeedState, time_ns: int, price: float, grown: bo
 
 
 @compiled
+def _next_minute(s: SymbolState, time_ns: int, price: float) -> None:
+    learn_yardstick(s, time_ns, price)
+    _start_minute(s, time_ns, price)
+
+
+@inlined
 def on_good_price(s: SymbolState, feed: FeedState, time_ns: int, price: float) -> None:
     if time_ns > s.minute_end_ns:
-        learn_yardstick(s, time_ns, price)
-        _start_minute(s, time_ns, price)
+        _next_minute(s, time_ns, price)
     if price >= s.minute_high:
         s.minute_high, s.minute_high_ns, s.recent_high = price, time_ns, max(s.recent_high, price)
     if price <= s.minute_low:
@@ -117,5 +132,7 @@ def on_good_price(s: SymbolState, feed: FeedState, time_ns: int, price: float) -
     ratio = 1 + _LEAST_DEVIATIONS * s.yardstick
     far = price > ratio * s.recent_low or ratio * price < s.recent_high
     grown = time_ns <= s.leg_until_ns and s.leg_sign * (price - s.leg_next) >= 0
-    if (far or grown) and s.yardstick > 0:
-        _test(s, feed, time_ns, price, grown)
+    if grown or price >= s.clear_high or price <= s.clear_low:
+        s.clear_high = 0.0
+        if (far or grown) and s.yardstick > 0:
+            _test(s, feed, time_ns, price, grown)

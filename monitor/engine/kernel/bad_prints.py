@@ -15,7 +15,7 @@ import math
 
 from monitor.engine import codes, tuning
 from monitor.engine.detectors import hooks
-from monitor.engine.kernel.memory import compiled, emit
+from monitor.engine.kernel.memory import compiled, emit, inlined
 from monitor.engine.kernel.sampling import finish_intervals, sample
 from monitor.engine.state import (
     FeedState,
@@ -126,7 +126,7 @@ def _trust_suspects(s: SymbolState, feed: FeedState) -> None:
     s.trusted = s.queued
 
 
-@compiled
+@inlined
 def _confirm(s: SymbolState, feed: FeedState, limit: float) -> None:
     time_ns, price = s.queue_ns[s.queued - 1], s.queue_price[s.queued - 1]
     came_back = s.trusted > 0 and _is_back(price, s.price, s.level, limit)
@@ -138,7 +138,7 @@ def _confirm(s: SymbolState, feed: FeedState, limit: float) -> None:
         _pass_probation(s, feed)
 
 
-@compiled
+@inlined
 def _weigh_suspects(s: SymbolState, feed: FeedState, limit: float) -> None:
     last = s.queued - 1
     if last == s.trusted:
@@ -185,7 +185,7 @@ def learn_scales(s: SymbolState, price: float) -> None:
         s.leap_limit = math.inf if s.unfiltered else tuning.WARM_UP_LEAP * price
 
 
-@compiled
+@inlined
 def take_print(s: SymbolState, feed: FeedState, time_ns: int, price: float, trade_id: int) -> None:
     learn_scales(s, price)
     limit = leap_limit(s)

@@ -12,7 +12,7 @@ from connectors.batch import NO_ID
 from monitor.engine import codes, tuning
 from monitor.engine.detectors import hooks
 from monitor.engine.kernel.bad_prints import discard, learn_scales, rescale
-from monitor.engine.kernel.memory import compiled, grid
+from monitor.engine.kernel.memory import compiled, grid, inlined
 from monitor.engine.kernel.sampling import finish_intervals, sample
 from monitor.engine.state import FeedState, SymbolState
 
@@ -40,7 +40,7 @@ def believe(s: SymbolState, feed: FeedState, time_ns: int, price: float, kind: i
         hooks.on_good_price(s, feed, time_ns, price)
 
 
-@compiled
+@inlined
 def take_certain(s: SymbolState, feed: FeedState, time_ns: int, price: float) -> None:
     doubted = is_wrong_unit(s, price)
     if not doubted:

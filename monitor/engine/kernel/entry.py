@@ -10,6 +10,7 @@ from typing import Any, cast
 from numba import from_dtype, njit, types
 
 from monitor.engine.kernel.loop import run_task
+from monitor.engine.kernel.memory import OPTIONS
 from monitor.engine.state import (
     FeedState,
     SymbolState,
@@ -52,8 +53,9 @@ def build_kernel() -> Callable[..., int]:
         optional = trade_id, bar_open, spread, contract
         return run_task(states, feeds[0], slots, time_ns, symbol, price, flags, *optional)
 
+    options = {"nogil": True, "no_cfunc_wrapper": True, **OPTIONS}
     try:
-        dispatcher = njit(_signature(), cache=True, nogil=True)(kernel)
+        dispatcher = njit(_signature(), cache=True, **options)(kernel)
     except (RuntimeError, OSError):  # nowhere to write the cache
-        dispatcher = njit(_signature(), nogil=True)(kernel)
+        dispatcher = njit(_signature(), **options)(kernel)
     return cast(Callable[..., int], dispatcher)

@@ -11,7 +11,7 @@ from monitor.engine.kernel.bad_prints import rescale, settle_prints, take_print
 from monitor.engine.kernel.certain_prices import believe, is_wrong_unit, take_certain
 from monitor.engine.kernel.hours import close_after_auction, is_auction, is_in_hours, note_outside
 from monitor.engine.kernel.intervals import edge_ns, intervals_before
-from monitor.engine.kernel.memory import compiled, emit
+from monitor.engine.kernel.memory import compiled, emit, inlined
 from monitor.engine.kernel.quotes import learn_spread, quoted_price
 from monitor.engine.kernel.row import Row
 from monitor.engine.kernel.sampling import finish_intervals, keep_price, write_cell
@@ -165,7 +165,7 @@ def take_trade(s: SymbolState, feed: FeedState, row: Row) -> None:
         hooks.on_good_price(s, feed, row.time_ns, s.price)
 
 
-@compiled
+@inlined
 def time_out(s: SymbolState, feed: FeedState, time_ns: int) -> None:
     """What the passing of time settles without a trade."""
     if time_ns > s.lost_due_ns:
@@ -176,7 +176,7 @@ def time_out(s: SymbolState, feed: FeedState, time_ns: int) -> None:
         s.floor_ns = edge_ns(s, intervals_before(s, settled_ns))
 
 
-@compiled
+@inlined
 def end_segment(s: SymbolState, feed: FeedState) -> None:
     report_lost_ids(s, feed)
     settle_prints(s, feed)

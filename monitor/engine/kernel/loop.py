@@ -33,7 +33,7 @@ from monitor.engine.kernel.intake import (
     take_trade,
     time_out,
 )
-from monitor.engine.kernel.memory import compiled
+from monitor.engine.kernel.memory import compiled, inlined
 from monitor.engine.kernel.prefetch import (
     ARRAY_ROWS,
     CACHED_SYMBOLS,
@@ -123,7 +123,7 @@ def _is_behind_leap(s: SymbolState, feed: FeedState, time_ns: int) -> bool:
     return s.behind >= tuning.REWIND_TRADES
 
 
-@compiled
+@inlined
 def _take_slowly(states: Any, s: SymbolState, feed: FeedState, row: Row) -> int:
     reach_ns = min(feed.clock_ns + tuning.MAX_AHEAD_OF_FEED_NS, feed.next_close_ns)
     if _is_behind_leap(s, feed, row.time_ns):
@@ -186,7 +186,7 @@ def _is_routine(s: SymbolState, feed: FeedState, time_ns: int, price: float) -> 
     )
 
 
-@compiled
+@inlined
 def _take_routinely(s: SymbolState, feed: FeedState, time_ns: int, price: float) -> None:
     feed.clock_ns = max(feed.clock_ns, time_ns)
     s.trades += 1

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, Final, TypeVar, cast
 
 import numpy as np
 from llvmlite import ir
-from numba import carray, types
+from numba import carray, njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
 
@@ -22,11 +22,27 @@ from monitor.engine.state import (
 
 _SIGNAL = Signal.dtype()
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+# The kernel allocates nothing, so it need not count references to arrays.
+OPTIONS: Final = {"error_model": "numpy", "_nrt": False}
 
 
 def compiled(function: _Function) -> _Function:
     """A part of the kernel. Unlike `njit`, this does not compile a copy for each constant."""
-    return cast(_Function, register_jitable(error_model="numpy")(function))
+    return cast(_Function, register_jitable(**OPTIONS)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """A part that is pasted into its callers, and that Python cannot call.
+
+    On the fast path this saves a call. Elsewhere it saves compiling: Numba optimises each
+    `compiled` part together with all that it calls, so every level repeats the work below it.
+    """
+    return cast(_Function, njit(inline="always", **OPTIONS)(function))
+
+
+def _view(function: _Function) -> _Function:
+    """Numba lets a function return an array only if it counts references. These have none."""
+    return cast(_Function, register_jitable(**OPTIONS | {"_nrt": True})(function))
 
 
 def _as_pointer(typing_context: Any, address: Any) -> Any:
@@ -61,47 +77,52 @@ address_of = intrinsic(_as_address)
 prefetch = intrinsic(_as_prefetch)  # only a hint, so any address is safe
 
 
-@compiled
+@_view
 def grid(s: SymbolState) -> Any:
     return carray(_pointer(s.grid_at), s.grid_size, np.float64)
 
 
-@compiled
+@_view
 def trade_grid(s: SymbolState) -> Any:
     return carray(_pointer(s.trade_grid_at), (s.trade_points, 2), np.float32)
 
 
-@compiled
+@_view
 def window(s: SymbolState) -> Any:
     return carray(_pointer(s.window_at), (s.window_size, codes.WINDOW_COLUMNS), np.float64)
 
 
-@compiled
+@_view
 def minutes(s: SymbolState) -> Any:
     return carray(_pointer(s.minutes_at), (s.minute_count + 1, codes.MINUTE_COLUMNS), np.float64)
 
 
-@compiled
+@_view
 def thresholds(s: SymbolState) -> Any:
     """Desk mode's threshold, by the number of returns in the window."""
     return carray(_pointer(s.thresholds_at), s.window_size + 1, np.float64)
 
 
-@compiled
+@_view
 def recent_ids(s: SymbolState) -> Any:
     return carray(_pointer(s.ids_at), REMEMBERED_IDS, np.int64)
 
 
-@compiled
+@_view
 def id_links(s: SymbolState) -> Any:
     """Row 0: each hash bucket's newest entry in the ring. Row 1: the next older one. 0 is none."""
     return carray(_pointer(s.ids_at + 8 * REMEMBERED_IDS), (2, REMEMBERED_IDS), np.int16)
 
 
+@_view
+def _signals(feed: FeedState) -> Any:
+    return carray(_pointer(feed.signals_at), SIGNAL_CAPACITY, _SIGNAL)
+
+
 @compiled
 def emit(s: SymbolState, feed: FeedState, kind: int, start_ns: int, end_ns: int) -> Signal:
     """Append a signal, for the caller to fill in."""
-    signal: Signal = carray(_pointer(feed.signals_at), SIGNAL_CAPACITY, _SIGNAL)[feed.signal_count]
+    signal: Signal = _signals(feed)[feed.signal_count]
     feed.signal_count += 1
     signal.kind = kind
     signal.slot = s.slot

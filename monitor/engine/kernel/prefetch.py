@@ -7,6 +7,7 @@ from typing import Final
 from monitor.engine import codes
 from monitor.engine.kernel.memory import address_of, compiled, prefetch
 from monitor.engine.state import (
+    KEPT_MINUTES,
     SymbolState,
     offset_of,
 )
@@ -19,6 +20,7 @@ _LINE: Final = 64
 # One line more than the fields need, since a state may start in the middle of one.
 _EVERY_TRADE_BYTES: Final = offset_of(SymbolState.start_ns) + _LINE
 _EVERY_INTERVAL_BYTES: Final = offset_of(SymbolState.ids_seen) + _LINE
+_MINUTES_OFFSET: Final = offset_of(SymbolState.highs)
 
 
 @compiled
@@ -39,3 +41,9 @@ def fetch_arrays(s: SymbolState, time_ns: int) -> None:
         minute_at = s.minutes_at + 8 * codes.MINUTE_COLUMNS * ((time_ns - s.open_ns) // MINUTE_NS)
         prefetch(minute_at - _LINE // 2)
         prefetch(minute_at + _LINE // 2)
+    if s.trade_countdown == 1:
+        prefetch(s.trade_grid_at + 8 * s.trade_points)
+    if time_ns > s.minute_end_ns:
+        first_at = address_of(s) + _MINUTES_OFFSET + 8 * (s.minutes_kept % KEPT_MINUTES)
+        for column in range(4):  # highs, lows, and the times of each
+            prefetch(first_at + 8 * KEPT_MINUTES * column)

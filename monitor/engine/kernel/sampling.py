@@ -11,7 +11,7 @@ from monitor.engine import tuning
 from monitor.engine.detectors import hooks
 from monitor.engine.kernel.accumulators import add_return, add_zero_returns
 from monitor.engine.kernel.intervals import end_of_interval_ns, intervals_before
-from monitor.engine.kernel.memory import compiled, grid, trade_grid
+from monitor.engine.kernel.memory import compiled, grid, inlined, trade_grid
 from monitor.engine.state import (
     FeedState,
     SymbolState,
@@ -29,7 +29,7 @@ def _pass_empty_intervals(s: SymbolState, feed: FeedState, first: int, count: in
             hooks.on_interval(s, feed, 0.0, end_of_interval_ns(s, index))
 
 
-@compiled
+@inlined
 def _finish_interval(s: SymbolState, feed: FeedState) -> None:
     move = math.log(s.price / s.reference)
     hooks.on_interval(s, feed, move, s.interval_end_ns)
@@ -49,7 +49,7 @@ def finish_intervals(s: SymbolState, feed: FeedState, time_ns: int) -> None:
     s.interval_end_ns = end_of_interval_ns(s, current)
 
 
-@compiled
+@inlined
 def _open_segment(s: SymbolState, feed: FeedState, time_ns: int, price: float) -> None:
     s.reference, s.reference_ns = price, time_ns
     current = intervals_before(s, time_ns)
@@ -67,7 +67,7 @@ def write_cell(s: SymbolState) -> None:
         grid(s)[s.cell] = s.price
 
 
-@compiled
+@inlined
 def keep_price(s: SymbolState, time_ns: int, price: float) -> None:
     """Record a good price that falls in the interval under way."""
     if time_ns > s.cell_end_ns:

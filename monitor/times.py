@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from typing import Final
 
 from connectors.errors import InputError
@@ -29,7 +30,12 @@ _UNITS_NS: Final = {
 def format_time(time_ns: int) -> str:
     """RFC 3339 with nine decimals, so that text order is time order."""
     seconds, nanoseconds = divmod(time_ns, SECOND_NS)
-    return f"{_EPOCH + timedelta(seconds=seconds):%Y-%m-%dT%H:%M:%S}.{nanoseconds:09d}Z"
+    return f"{_format_seconds(seconds)}.{nanoseconds:09d}Z"
+
+
+@lru_cache(maxsize=256)  # a market's symbols open, close and jump in the same few seconds
+def _format_seconds(seconds: int) -> str:
+    return f"{_EPOCH + timedelta(seconds=seconds):%Y-%m-%dT%H:%M:%S}"
 
 
 def parse_time(text: str) -> int:

@@ -14,6 +14,7 @@ Floats = NDArray[np.float64]
 
 BUCKET_MINUTES: Final = 5
 BUCKETS: Final = 26 * 60 // BUCKET_MINUTES  # a session can last 25 hours when the clocks go back
+_SMOOTHING: Final = np.array(tuning.SMOOTHING[::-1])
 
 
 def new_history() -> Floats:
@@ -49,14 +50,14 @@ def _correction(history: Floats, minutes: int) -> Floats:
     """
     shape = _log_prior(minutes)
     sums, weights = history[:, : len(shape)]
-    if not weights.any():
+    if not (total := weights.sum()):
         return np.ones(len(shape))
-    shape = shape - weights @ shape / weights.sum()
+    shape = shape - weights @ shape / total
     seen = np.log(
         np.maximum(sums, tuning.LEAST_CORRECTION * weights) / np.maximum(weights, 1e-9) + 1e-9
     )
     steepness = (weights * shape) @ seen / (weights @ shape**2 + tuning.STEEPNESS_WEIGHT)
-    guess = np.exp(weights @ seen / weights.sum() + steepness * shape)
+    guess = np.exp(weights @ seen / total + steepness * shape)
     return np.asarray((tuning.PRIOR_WEIGHT * guess + sums) / (tuning.PRIOR_WEIGHT + weights))
 
 
@@ -64,8 +65,8 @@ def expected_variance(history: Floats, minutes: int, regular: bool) -> Floats:
     """Each minute's variance relative to the session's mean. A short day gets the prior alone."""
     variance = _prior(minutes)
     if regular:
-        variance = variance * np.repeat(_correction(history, minutes), BUCKET_MINUTES)[:minutes]
-    return np.asarray(variance / variance.mean())
+        variance = variance * _correction(history, minutes).repeat(BUCKET_MINUTES)[:minutes]
+    return np.asarray(variance / (variance.sum() / minutes))
 
 
 def learn_day(history: Floats, squares: Floats, spans: Floats) -> None:
@@ -73,15 +74,14 @@ def learn_day(history: Floats, squares: Floats, spans: Floats) -> None:
     minutes = len(squares)
     edges = np.arange(0, minutes, BUCKET_MINUTES)
     squares, spans = np.add.reduceat(squares, edges), np.add.reduceat(spans, edges)
-    seen = spans > 0
-    if not squares.any():
+    if not (total := squares.sum()):
         return
-    level = squares.sum() / spans.sum()
+    seen, level = spans > 0, total / spans.sum()
     surprise = np.minimum(squares / np.where(seen, spans, 1.0) / level, tuning.MAX_SURPRISE)
     weight = spans / (spans + tuning.HALF_WEIGHT_RETURNS)
     count = len(edges)
-    today = np.stack([weight * surprise * _correction(history, minutes), weight])
+    today = weight * surprise * _correction(history, minutes), weight
     history *= tuning.PATTERN_MEMORY
     for row, values in enumerate(today):
         padded = np.concatenate([values[:1], values, values[-1:]])
-        history[row, :count] += np.convolve(padded, tuning.SMOOTHING, "valid")
+        history[row, :count] += np.correlate(padded, _SMOOTHING)

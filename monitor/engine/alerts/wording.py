@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from datetime import datetime
+from functools import lru_cache
 from typing import Final
 from zoneinfo import ZoneInfo
 
@@ -24,6 +25,7 @@ _GAPS: Final = {
 }
 
 
+@lru_cache(maxsize=64)  # a market's bars share their stamps
 def clock_time(time_ns: int, zone: str) -> str:
     return f"{datetime.fromtimestamp(time_ns // SECOND_NS, ZoneInfo(zone)):%H:%M:%S %Z on %Y-%m-%d}"
 

@@ -16,7 +16,7 @@ from monitor.engine.calendars import Calendar, load_calendar
 from monitor.engine.calendars.changes import parse_sessions
 from monitor.times import HOUR_NS, SECOND_NS, parse_duration
 
-DEFAULT_MAX_SYMBOLS = 10_000
+DEFAULT_MAX_SYMBOLS = 20_000  # the whole US list has 12,000
 MAX_WINDOW = 1_000_000
 
 _KIND_WORDS: dict[Any, str] = {

@@ -21,6 +21,7 @@ from monitor.cluster.backfill.pools import DaskPool, LocalPool, Pool
 from monitor.cluster.backfill.splitting import TaskIndex, TaskWriter
 from monitor.cluster.backfill.task import TaskSettings
 from monitor.engine import Market
+from monitor.engine.settings import DEFAULT_MAX_SYMBOLS
 from monitor.events import event_id
 from monitor.formats import Format
 from monitor.replay.command import introduction
@@ -153,6 +154,8 @@ def _fingerprint(request: Request, tape: Tape, settings: TaskSettings) -> str:
     ]
     markets = [_hashed(market, Market()) for market in settings.markets]
     task = msgspec.structs.asdict(settings) | {"markets": markets}
+    if settings.max_symbols == DEFAULT_MAX_SYMBOLS:
+        task["max_symbols"] = 10_000  # the default of version 1, whose folders must resume
     state = request.state and bytes(request.state.resolve())
     return event_id(files, _hashed(tape.options, ReadOptions()), task, state)
 

@@ -2,7 +2,7 @@
 
 Files are played as they are read, and the results are spooled. If the files prove to be out of time
 order, the results are dropped and the files are sorted and played again. So an ordered file is read
-once, and no wrong event goes out.
+once, and no wrong event goes out. A terminal shows them sooner, once the order is certain.
 """
 
 from __future__ import annotations
@@ -23,7 +23,6 @@ from monitor.replay.reading_notes import reading_notes, recognised
 from monitor.replay.request import Request
 from monitor.replay.results import ReplayResults
 from monitor.replay.summary import markets_line, say
-from monitor.runtime.driver import play
 from monitor.runtime.time_order import in_time_order
 from monitor.store import is_journal
 
@@ -50,9 +49,22 @@ def replay_files(request: Request, tape: Tape) -> None:
     paced = bool(request.speed)  # events then go out as they come, so the order must be sure
 
     def replay(batches: Iterable[TradeBatch], sorting: bool) -> None:
+        engine, rows = Engine(markets, max_symbols=request.max_symbols), 0
+
+        def counting(batches: Iterable[TradeBatch]) -> Iterator[TradeBatch]:
+            nonlocal rows
+            for batch in batches:
+                yield batch
+                rows += len(batch)
+
+        def share() -> float:
+            """Reading runs ahead of the engine; in a sort it is the first half of the work."""
+            played = rows / max(tape.tally.trades, 1)
+            return tape.progress() * ((1 + played) / 2 if sorting else played)
+
+        label = "sorting" if sorting else "replaying"
         with ExitStack() as stack:
-            with progress_bar("sorting" if sorting else "replaying", tape.progress, not paced):
-                engine = Engine(markets, max_symbols=request.max_symbols)
+            with progress_bar(label, share, not paced, results.closes):
                 load_kernel()
                 if paced:
                     batches = chain(list(islice(batches, 1)), batches)  # by now all has been read
@@ -60,7 +72,8 @@ def replay_files(request: Request, tape: Tape) -> None:
                 if results.state:
                     batches = results.state.warmed(engine.restore_symbol, batches)
                 observers = Observers(request, engine, stack)
-                results.collect(play(engine, observers.pieces(batches)), observers)
+                played = observers.play(observers.pieces(counting(batches)))
+                results.collect(played, observers, lambda: sorting or tape.is_known_in_order())
             if not paced:
                 say(*introduction(request, tape, markets))
             results.deliver(engine, tape.tally, reading_notes(tape))

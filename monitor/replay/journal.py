@@ -15,8 +15,8 @@ from monitor.replay.progress import load_kernel, progress_bar
 from monitor.replay.request import Request
 from monitor.replay.results import ReplayResults
 from monitor.replay.summary import markets_line, say
-from monitor.runtime.closing import with_sessions
-from monitor.runtime.driver import Step, play
+from monitor.runtime.close_pool import with_pooled_sessions
+from monitor.runtime.driver import Step
 from monitor.runtime.recovery import JournalReplay
 from monitor.store import Settings, Trades, read_journal
 
@@ -37,22 +37,26 @@ def replay_journal(request: Request, path: Path) -> None:
         if as_live:
             playback = JournalReplay(path)
             with progress_bar(
-                "replaying", lambda: playback.done_bytes / (playback.total_bytes or 1)
+                "replaying",
+                lambda: playback.done_bytes / (playback.total_bytes or 1),
+                closes=results.closes,
             ):
-                results.collect(_of_symbols(_as_live(playback), wanted))
+                played = with_pooled_sessions(_as_live(playback))
+                results.collect(_of_symbols(played, wanted), are_final=lambda: True)
             results.deliver(playback.engine, None)
             return
         engine = Engine(markets, max_symbols=live.max_symbols)
         observers = Observers(request, engine, stack)
-        results.collect(_of_symbols(play(engine, _steps(path, observers)), wanted), observers)
+        played = observers.play(_steps(path, observers))
+        results.collect(_of_symbols(played, wanted), observers, lambda: True)
         results.deliver(engine, None)
         observers.linger()
 
 
 def _as_live(playback: JournalReplay) -> Iterator[Result]:
     for _, results in playback:
-        yield from with_sessions(results)
-    yield from with_sessions(playback.engine.finish())
+        yield from results
+    yield from playback.engine.finish()
 
 
 def _steps(path: Path, observers: Observers) -> Iterator[Step]:

@@ -8,11 +8,12 @@ from contextlib import ExitStack
 from itertools import chain
 
 from connectors.batch import TradeBatch
-from monitor.engine import Engine
+from monitor.engine import Engine, Result
 from monitor.events import Event
 from monitor.replay.pacing import Pacer
 from monitor.replay.request import Request
 from monitor.replay.summary import say
+from monitor.runtime.driver import Step, play, play_ahead
 
 
 class Observers:
@@ -22,7 +23,7 @@ class Observers:
         self._splitters: list[Callable[[TradeBatch], Iterator[TradeBatch]]] = []
         self._observers: list[Callable[[Sequence[Event]], None]] = []
         self._sleep: Callable[[float], None] = time.sleep
-        self._linger_seconds = 0.0
+        self._engine, self._linger_seconds = engine, 0.0
         if request.listen:
             from monitor.replay.page_server import LINGER_SECONDS, PageServer
 
@@ -45,6 +46,10 @@ class Observers:
         for split in self._splitters:
             batches = chain.from_iterable(map(split, batches))
         return batches
+
+    def play(self, steps: Iterable[Step]) -> Iterator[Result]:
+        """The engine may run ahead of the results only if nothing follows it."""
+        return (play if self._splitters else play_ahead)(self._engine, steps)
 
     def observe(self, event: Event) -> None:
         for observe in self._observers:

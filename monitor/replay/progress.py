@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from monitor.engine.kernel import compile_kernel
+from monitor.text import counted
 
 
 def load_kernel() -> None:
@@ -29,7 +30,9 @@ def load_kernel() -> None:
 
 
 @contextmanager
-def progress_bar(label: str, share: Callable[[], float], shown: bool = True) -> Iterator[None]:
+def progress_bar(
+    label: str, share: Callable[[], float], shown: bool = True, closes: Callable[[], int] = int
+) -> Iterator[None]:
     """Polls `share`, from 0 to 1, so that it also moves while a file is read for sorting."""
     if not (shown and sys.stderr.isatty()):
         yield
@@ -38,13 +41,15 @@ def progress_bar(label: str, share: Callable[[], float], shown: bool = True) -> 
     from rich.live import Live
     from rich.progress import Progress
 
-    console = Console(stderr=True)
+    console = Console(stderr=True, soft_wrap=True)
     bar = Progress(console=console)
     task = bar.add_task(label, total=1)
 
     def render() -> RenderableType:
-        bar.update(task, completed=share())
+        done = f", {counted(closes(), 'close')}" if closes() else ""
+        bar.update(task, completed=share(), description=label + done)
         return bar.get_renderable()
 
-    with Live(console=console, get_renderable=render, transient=True, redirect_stdout=False):
+    above = sys.stdout.isatty()  # alerts that are shown meanwhile go above the bar
+    with Live(console=console, get_renderable=render, transient=True, redirect_stdout=above):
         yield

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import time
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from tempfile import SpooledTemporaryFile
 from typing import Final, cast
@@ -20,6 +21,7 @@ from monitor.runtime.spool import pack_result, read_spool
 from monitor.store import Store
 
 _IN_MEMORY_BYTES: Final = 8 << 20
+_LONG_SECONDS: Final = 2.0  # a shorter replay first says how it read the files
 
 
 class ReplayResults:
@@ -42,8 +44,21 @@ class ReplayResults:
     def events(self) -> Iterator[Event]:
         return (cast(Event, event) for _, event in read_spool(self._spool, days=False))
 
-    def collect(self, results: Iterable[Result], observers: Observers | None = None) -> None:
-        """Take `results`, in place of any earlier ones."""
+    def closes(self) -> int:
+        return self._counts["session"]
+
+    def collect(
+        self,
+        results: Iterable[Result],
+        observers: Observers | None = None,
+        are_final: Callable[[], bool] = bool,
+    ) -> None:
+        """Take `results`, in place of any earlier ones.
+
+        In a long replay, a terminal shows them as they come, from when they `are_final`.
+        """
+        watched, early = self._sinks.is_watched, False
+        long_at = time.monotonic() + _LONG_SECONDS
         self._counts.clear()
         self._feed_events.clear()
         self._spool.seek(0)
@@ -62,6 +77,11 @@ class ReplayResults:
             if self.request.speed:
                 self._sinks.announce([result])
                 self._sinks.send([result])
+            elif early:
+                self._sinks.show_early([result])
+            elif watched and time.monotonic() > long_at and are_final():
+                early = True
+                self._sinks.show_early(self.events())  # which leaves the spool at its end
 
     def deliver(self, engine: Engine, tally: RowCounts | None, notes: Iterable[str] = ()) -> None:
         """The state comes first and the network last, so that a failure costs the least."""

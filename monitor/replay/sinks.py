@@ -5,6 +5,7 @@ from __future__ import annotations
 import gzip
 import os
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
@@ -19,6 +20,7 @@ from monitor.replay.request import STANDARD_STREAM, Request
 
 _TABLES: Final = (".csv", ".csv.gz", ".parquet")
 _EVENTS_A_WRITE: Final = 2000
+_BETWEEN_SHOWS_SECONDS: Final = 0.05  # each redraws the progress bar
 
 
 class Sinks:
@@ -29,16 +31,32 @@ class Sinks:
         printed = request.events != STANDARD_STREAM
         self._console = ConsolePrinter(tests=request.tests) if printed else None
         self._as_table = str(request.events).lower().endswith(_TABLES)
+        self._unshown: list[Event] = []
+        self._shown, self._next_show = 0, 0.0
+
+    @property
+    def is_watched(self) -> bool:
+        return self._console is not None and sys.stdout.isatty()
+
+    def show_early(self, events: Iterable[Event]) -> None:
+        """On the console alone. `announce` will be given them again, and not show them twice."""
+        assert self._console
+        for some in _in_lists(events):
+            self._unshown += some
+            if time.monotonic() > self._next_show:
+                self._console.show(self._unshown)
+                self._shown, self._unshown = self._shown + len(self._unshown), []
+                self._next_show = time.monotonic() + _BETWEEN_SHOWS_SECONDS
 
     def announce(self, events: Iterable[Event]) -> None:
-        remaining = iter(events)
-        while some := list(islice(remaining, _EVENTS_A_WRITE)):
+        for some in _in_lists(events):
+            unseen, self._shown = some[self._shown :], max(self._shown - len(some), 0)
             with self._ignoring_closed_pipe():
                 if self._lines is not None:
                     self._lines.write(b"".join(encode_event(event) + b"\n" for event in some))
                     self._lines.flush()
                 if self._console:
-                    self._console.show(some)
+                    self._console.show(unseen)
 
     def send(self, events: Iterable[Event]) -> None:
         if self._request.send and (settings := self._request.settings):
@@ -90,6 +108,12 @@ class Sinks:
             return sys.stdout.buffer
         file = gzip.GzipFile(path, "wb") if path.suffix == ".gz" else path.open("wb")
         return cast(IO[bytes], self._stack.enter_context(file))
+
+
+def _in_lists(events: Iterable[Event]) -> Iterator[list[Event]]:
+    remaining = iter(events)
+    while some := list(islice(remaining, _EVENTS_A_WRITE)):
+        yield some
 
 
 def _write_report(results: Iterable[Result], path: Path) -> None:

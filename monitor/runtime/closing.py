@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 
 import structlog
 
@@ -17,6 +18,18 @@ def with_sessions(results: Iterable[Result]) -> Iterator[Result]:
         yield result
         if isinstance(result, DaySnapshot):
             yield session_of(result)
+
+
+def session_lines(days: Sequence[DaySnapshot]) -> list[bytes]:
+    """Each day's `session_of` as JSON, worked out together unless one of them fails."""
+    from monitor.verdicts.close import close_days
+
+    with suppress(Exception):
+        lines = [encode_event(session) for session in close_days(days)]
+        for line in lines:
+            decode_event(line)
+        return lines
+    return [encode_event(session_of(day)) for day in days]
 
 
 def session_of(day: DaySnapshot) -> Session:

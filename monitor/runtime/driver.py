@@ -6,6 +6,7 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Final, TypeAlias
 
@@ -15,6 +16,7 @@ from connectors.batch import TradeBatch
 from connectors.errors import InputError
 from monitor.engine import DaySnapshot, Engine, Result
 from monitor.events import Event
+from monitor.runtime.close_pool import with_pooled_sessions
 from monitor.runtime.closing import with_sessions
 from monitor.store.checkpoints import Checkpoint, open_checkpoint
 from monitor.store.records import Advance, Announce, Record, Rename, Retire, Settings, Trades
@@ -67,6 +69,12 @@ def play(engine: Engine, batches: Iterable[Step], *, finish: bool = True) -> Ite
         yield from with_sessions(apply_step(engine, step))
     if finish:
         yield from with_sessions(engine.finish())
+
+
+def play_ahead(engine: Engine, batches: Iterable[Step]) -> Iterator[Result]:
+    """The results of `play`, with many closes spread over the cores while the engine goes on."""
+    steps = chain(batches, [Finish()])
+    return with_pooled_sessions(x for step in steps for x in apply_step(engine, step))
 
 
 def play_events(engine: Engine, batches: Iterable[Step]) -> Iterator[Event]:

@@ -2,6 +2,9 @@
 
 The tests run in a process of low priority: a thread would hold the GIL against the alert path.
 The queue is a table of the store, so a day outlives a crash until its event is stored.
+
+A whole market's close gets a process for each core. Even at a low priority those would keep an
+alert waiting for the end of a time slice, so on Linux they run only when a core is otherwise idle.
 """
 
 from __future__ import annotations
@@ -9,7 +12,9 @@ from __future__ import annotations
 import asyncio
 import os
 import sys
-from asyncio.subprocess import PIPE, Process
+import time
+from asyncio.subprocess import Process
+from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Final
@@ -18,11 +23,14 @@ import structlog
 
 from connectors.retry import Backoff
 from monitor.events import Event, decode_event
+from monitor.runtime.close_pool import IN_PROCESS, worker_count, worker_options
 from monitor.store.reader import Reader
 
-_IDLE_SECONDS: Final = 300.0  # then the worker gives its memory back
+_IDLE_SECONDS: Final = 300.0  # then the workers give their memory back
+# Workers that fall this far behind this pace find no idle core, and one of low priority takes over.
+_STARVED_SECONDS, _SLOWEST_SECONDS_A_DAY = 3.0, 0.1
+_DAYS_AHEAD: Final = 4  # for each worker, so that none waits for the event loop
 _MAX_LINE_BYTES: Final = 2**24
-_ONE_THREAD: Final = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
 
 class CloseQueue:
@@ -30,7 +38,10 @@ class CloseQueue:
         self.fault = ""
         self._reader, self._publish = reader, publish
         self._done = 0  # the number of the last day reported
-        self._worker: Process | None = None
+        self._asked: deque[tuple[int, Process]] = deque()  # the days after it
+        self._workers: deque[Process] = deque()
+        self._spread = self._starved = False
+        self._behind = 0.0  # seconds
         self._wake = asyncio.Event()
 
     def waiting(self) -> int:
@@ -43,52 +54,86 @@ class CloseQueue:
         backoff = Backoff(0.5, 60.0)
         try:
             while True:
-                number = await self._next_day()
+                await self._wait_for_a_day()
                 try:
-                    line = await self._ask(number)
+                    await self._ask_ahead()
+                    number, line = await self._answer()
+                except TimeoutError:
+                    await self._stop_workers()
+                    self._starved = True
+                    continue
                 except (OSError, EOFError) as error:
                     self.fault = f"the close-of-day worker failed: {error}"
                     structlog.get_logger().error("close-of-day worker failed; will retry")
-                    await self._stop_worker()
+                    await self._stop_workers()
                     await backoff.wait()
                     continue
                 self._done, self.fault = number, ""
                 backoff.reset()
                 if line.strip():
                     self._publish([decode_event(line)])
+                await asyncio.sleep(0)  # answers that are already here must not hold up a trade
         finally:
-            await self._stop_worker()
+            await self._stop_workers()
 
-    async def _next_day(self) -> int:
+    async def _wait_for_a_day(self) -> None:
         idle_at = asyncio.get_running_loop().time() + _IDLE_SECONDS
-        while (number := self._reader.next_closing(self._done)) is None:
+        while not self._asked and self._reader.next_closing(self._done) is None:
             self._wake.clear()
             try:
-                async with asyncio.timeout_at(idle_at if self._worker else None):
+                async with asyncio.timeout_at(idle_at if self._workers else None):
                     await self._wake.wait()
             except TimeoutError:
-                await self._stop_worker()
-        return number
+                await self._stop_workers()
+                self._starved = False
 
-    async def _ask(self, number: int) -> bytes:
-        worker = self._worker = self._worker or await self._start_worker()
-        assert worker.stdin and worker.stdout
-        worker.stdin.write(b"%d\n" % number)
-        return await worker.stdout.readuntil(b"\n")
+    async def _ask_ahead(self) -> None:
+        if not self._workers:
+            self._workers.append(await self._start_worker())
+        if not (self._spread or self._starved) and self.waiting() > IN_PROCESS:
+            await self._spread_out()
+        while len(self._asked) < _DAYS_AHEAD * len(self._workers):
+            number = self._reader.next_closing(self._asked[-1][0] if self._asked else self._done)
+            if number is None:
+                return
+            self._workers.rotate()
+            worker = self._workers[0]
+            assert worker.stdin
+            worker.stdin.write(b"%d\n" % number)
+            self._asked.append((number, worker))
+
+    async def _answer(self) -> tuple[int, bytes]:
+        if not self._asked:  # its event was stored meanwhile
+            return self._done, b""
+        number, worker = self._asked.popleft()
+        assert worker.stdout
+        asked_at = time.monotonic()
+        async with asyncio.timeout(_STARVED_SECONDS - self._behind if self._spread else None):
+            line = await worker.stdout.readuntil(b"\n")
+        self._behind = max(self._behind + time.monotonic() - asked_at - _SLOWEST_SECONDS_A_DAY, 0)
+        return number, line
+
+    async def _spread_out(self) -> None:
+        self._spread, self._behind = True, 0.0
+        while len(self._workers) < worker_count():
+            self._workers.append(await self._start_worker())
+        if sys.platform == "linux":
+            for worker in self._workers:
+                with suppress(OSError):
+                    os.sched_setscheduler(worker.pid, os.SCHED_IDLE, os.sched_param(0))
 
     async def _start_worker(self) -> Process:
         return await asyncio.create_subprocess_exec(
             *(sys.executable, "-P", "-m", "monitor.service.close_worker", self._reader.folder),
-            stdin=PIPE,
-            stdout=PIPE,
             limit=_MAX_LINE_BYTES,
-            env={**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(sys.path)},
-            process_group=0,  # out of reach of the terminal's Ctrl-C
+            **worker_options(),
         )
 
-    async def _stop_worker(self) -> None:
-        worker, self._worker = self._worker, None
-        if worker:
+    async def _stop_workers(self) -> None:
+        workers, self._workers, self._spread = self._workers, deque(), False
+        self._asked.clear()
+        for worker in workers:
             with suppress(ProcessLookupError):
                 worker.kill()
+        for worker in workers:
             await worker.wait()

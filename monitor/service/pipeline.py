@@ -25,7 +25,7 @@ from monitor.store.records import Announce
 from monitor.times import SECOND_NS
 
 _CLOSES_AT_ONCE: Final = 16
-_BETWEEN_CLOSES_SECONDS: Final = 0.008  # about what the tests of one day take
+_BETWEEN_CLOSES_SECONDS: Final = 0.001  # so that the event loop is free more often than not
 
 
 class Pipeline:

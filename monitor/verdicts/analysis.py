@@ -21,6 +21,7 @@ from monitor.verdicts.jumps import judge_jumps, jumps_without_grid
 from monitor.verdicts.series import Series, day_series
 from monitor.verdicts.tail import FEW
 from monitor.verdicts.trade_time import allow_for_bursts, either_clock, trade_grid
+from monitor.verdicts.turns import Stages, in_turns
 from monitor.verdicts.verdict import Verdict, why_no_grid
 
 
@@ -36,21 +37,32 @@ class Analysis:
 
 
 def analyse(day: DaySnapshot) -> Analysis:
+    return in_turns([analyse_in_stages(day)])[0]
+
+
+def analyse_in_stages(day: DaySnapshot) -> Stages[Analysis]:
     series = day_series(day)
     grids = candidate_grids(series)
+    yield
     fine, shape = jump_grid(grids), shape_grid(grids)
+    yield
     big = find_big_jumps(fine, strong_alerts(day)) if fine else None
+    yield
     why = "" if shape else why_no_grid(series, grids, for_shape=True)
     small = find_small_jumps(shape, big) if shape and big else LevyJumps(TestResult(reason=why))
+    yield
     if big:
         jumps = judge_jumps(day, big, small, averaging_grid(grids))
     else:
         jumps = jumps_without_grid(day, why_no_grid(series, grids, for_shape=False))
+    yield
+    activity = judge_activity(shape) if shape else activity_without_grid(why)
+    yield
     if shape:
-        activity = judge_activity(shape)
         brownian = judge_brownian(shape, activity.answer, jump_free=jumps.answer == "absent")
     else:
-        activity, brownian = activity_without_grid(why), brownian_without_grid(why)
+        brownian = brownian_without_grid(why)
+    yield
     pooled = shape or pooling_grid(grids, day.bars)
     if trades := trade_grid(day):
         trade_activity = judge_activity(trades)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,21 +14,34 @@ from monitor.events import Session
 from monitor.stats import barndorff_nielsen_shephard, noise_robust_variance, realized_measures
 from monitor.stats.result import Floats
 from monitor.times import SECOND_NS, format_time
-from monitor.verdicts.analysis import Analysis, analyse
+from monitor.verdicts.analysis import Analysis, analyse_in_stages
 from monitor.verdicts.day_range import day_range
 from monitor.verdicts.packed_days import pooled_measures
 from monitor.verdicts.series import continuous_prices, log_returns
+from monitor.verdicts.turns import Stages, in_turns
 from monitor.verdicts.verdict import UNDECIDED, Tests, on_grid
 
 
 def close_day(day: DaySnapshot) -> Session:
     """The `session` event for the engine's snapshot of a `day`: measures, tests and verdicts."""
-    analysis = analyse(day)
+    return close_days([day])[0]
+
+
+def close_days(days: Iterable[DaySnapshot]) -> list[Session]:
+    """The same for each day, and quicker for a few dozen than one at a time."""
+    return in_turns([_close(day) for day in days])
+
+
+def _close(day: DaySnapshot) -> Stages[Session]:
+    analysis = yield from analyse_in_stages(day)
     returns, grid_seconds = _interval_returns(day)
     measures = realized_measures(returns).as_dict()
     if measures:
         measures["measures_grid_seconds"] = grid_seconds
+    bipower_test = barndorff_nielsen_shephard(returns)
+    yield
     what_happened, summary = day_range(day)
+    yield
     measures |= (
         what_happened
         | _noise(analysis)
@@ -36,7 +50,7 @@ def close_day(day: DaySnapshot) -> Session:
         | day.measures
     )
     tests = _tests(analysis)
-    tests["barndorff_nielsen_shephard"] = barndorff_nielsen_shephard(returns).as_dict() | {
+    tests["barndorff_nielsen_shephard"] = bipower_test.as_dict() | {
         "grid_seconds": grid_seconds,
         "returns": len(returns),
     }

@@ -96,7 +96,7 @@ def _sides(values: Floats, reach: int) -> tuple[Floats, Floats]:
     return sums[: len(values)], sums[reach + 1 :]
 
 
-@functools.lru_cache(maxsize=16)  # one day asks for the same few again and again
+@functools.lru_cache(maxsize=64)  # the days of a close ask for the same few again and again
 def _counts(n: int, reach: int) -> tuple[Floats, Floats]:
     """How many values lie within `reach` before each one, and on both sides."""
     before = np.minimum(np.arange(float(n)), reach)

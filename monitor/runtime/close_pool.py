@@ -1,0 +1,143 @@
+"""A replay's closes on every core, once there are enough of them to pay for starting processes.
+
+The workers are plain subprocesses. `multiprocessing` would either fork a process that has threads,
+or import the user's script again, which a notebook or an unguarded script does not survive.
+"""
+
+from __future__ import annotations
+
+import gc
+import os
+import signal
+import subprocess
+import sys
+import threading
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing, suppress
+from typing import Any, Final
+
+import msgspec
+
+from monitor.engine import DaySnapshot, Result
+from monitor.events import decode_event
+from monitor.logs import configure_logging
+from monitor.runtime.closing import session_lines, session_of
+
+IN_PROCESS: Final = 100  # closes: they take about as long as a worker takes to start
+_DAYS_A_JOB: Final = 32
+_RESULTS_A_JOB: Final = 2000  # so that alerts do not wait for a job to fill
+_JOBS_AHEAD: Final = 32  # so that the engine goes on while a day's closes are worked off
+_MOST_WORKERS: Final = 8  # one engine keeps no more busy
+_MARK: Final = b"jumpmon bytes "
+_ONE_THREAD: Final = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+
+
+def worker_count() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MOST_WORKERS)
+
+
+def worker_options() -> dict[str, Any]:
+    """For a worker's `Popen`: our own import path, and out of reach of the terminal's Ctrl-C."""
+    env = {**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(map(str, sys.path))}
+    return {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "env": env, "process_group": 0}
+
+
+def with_pooled_sessions(results: Iterable[Result]) -> Iterator[Result]:
+    """Yield what `with_sessions` would, but take `results` some way ahead."""
+    remaining, closes, workers = iter(results), 0, worker_count()
+    for result in remaining:
+        yield result
+        if isinstance(result, DaySnapshot):
+            yield session_of(result)
+            closes += 1
+            if closes >= IN_PROCESS and workers > 1:
+                break
+    jobs: deque[tuple[list[Result], Future[list[bytes]]]] = deque()
+    with closing(_Pool(workers)) as pool:
+        for some in _in_jobs(remaining):
+            jobs.append((some, pool.submit([x for x in some if isinstance(x, DaySnapshot)])))
+            while jobs and (len(jobs) > _JOBS_AHEAD or jobs[0][1].done()):
+                yield from _joined(*jobs.popleft())
+        while jobs:
+            yield from _joined(*jobs.popleft())
+
+
+def _in_jobs(results: Iterable[Result]) -> Iterator[list[Result]]:
+    some: list[Result] = []
+    days = 0
+    for result in results:
+        some.append(result)
+        days += isinstance(result, DaySnapshot)
+        if days == _DAYS_A_JOB or len(some) == _RESULTS_A_JOB:
+            yield some
+            some, days = [], 0
+    if some:
+        yield some
+
+
+def _joined(results: list[Result], answer: Future[list[bytes]]) -> Iterator[Result]:
+    lines = iter(answer.result())
+    for result in results:
+        yield result
+        if isinstance(result, DaySnapshot):
+            yield decode_event(line) if (line := next(lines, None)) else session_of(result)
+
+
+class _Pool:
+    """A thread for each worker, started when the others are busy."""
+
+    def __init__(self, workers: int) -> None:
+        self._threads = ThreadPoolExecutor(workers, "close")
+        self._workers: dict[int, subprocess.Popen[bytes]] = {}
+
+    def submit(self, days: list[DaySnapshot]) -> Future[list[bytes]]:
+        """Their `session` events as JSON; or none, if the worker died or could not start."""
+        return self._threads.submit(self._ask, days)
+
+    def close(self) -> None:
+        self._threads.shutdown(cancel_futures=True)
+        for worker in self._workers.values():
+            with suppress(OSError), worker:
+                worker.kill()
+
+    def _ask(self, days: list[DaySnapshot]) -> list[bytes]:
+        if not days:
+            return []
+        try:
+            if (thread := threading.get_ident()) not in self._workers:
+                command = sys.executable, "-P", "-c", f"import {__name__} as x; x.work()"
+                self._workers[thread] = subprocess.Popen(command, **worker_options())
+            _send(self._workers[thread].stdin, [day.to_bytes() for day in days])
+            return _receive(self._workers[thread].stdout)
+        except (OSError, EOFError):
+            return []
+
+
+def _send(pipe: Any, parts: list[bytes]) -> None:
+    data = msgspec.msgpack.encode(parts)
+    pipe.write(b"\n%b%d\n%b" % (_MARK, len(data), data))
+    pipe.flush()
+
+
+def _receive(pipe: Any) -> list[bytes]:
+    """Passes over anything that Python's start-up printed, as a `sitecustomize` may."""
+    for line in pipe:
+        if line.startswith(_MARK):
+            with suppress(msgspec.DecodeError):  # it was cut off
+                return msgspec.msgpack.decode(pipe.read(int(line[len(_MARK) :])), type=list[bytes])
+    raise EOFError
+
+
+def work() -> None:
+    """A worker. It ends when its input does, so it never outlives the replay."""
+    if hasattr(signal, "SIGPIPE"):
+        signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+    configure_logging()
+    gc.set_threshold(100_000)  # imports make many objects, and the tests little garbage
+    with suppress(EOFError):
+        while True:
+            days = [DaySnapshot.from_bytes(data) for data in _receive(sys.stdin.buffer)]
+            _send(sys.stdout.buffer, session_lines(days))

@@ -1,0 +1,90 @@
+"""Many closes at once, in a replay and live: other processes must give what this one would."""
+
+import asyncio
+import os
+import subprocess
+import sys
+from functools import cache
+
+import pytest
+
+from monitor.engine import DaySnapshot
+from monitor.runtime import close_pool
+from monitor.runtime.closing import with_sessions
+from monitor.service import close_queue
+from monitor.store import Store
+from tests.engine.tapes import DAY, merged, only, run, walk
+
+
+@cache
+def results():
+    return run(merged(*(walk(DAY, every=60, seed=n, symbol=f"S{n}") for n in range(40))))
+
+
+@cache
+def expected():
+    return list(with_sessions(results()))
+
+
+@pytest.fixture(autouse=True)
+def two_workers_at_once(monkeypatch):
+    for module in (close_pool, close_queue):
+        monkeypatch.setattr(module, "IN_PROCESS", 3)
+        monkeypatch.setattr(module, "worker_count", lambda: 2)
+
+
+@pytest.fixture
+def started(monkeypatch):
+    workers, start = [], subprocess.Popen
+
+    def noting(*args, **options):
+        workers.append(start(*args, **options))
+        return workers[-1]
+
+    monkeypatch.setattr(subprocess, "Popen", noting)
+    return workers
+
+
+def test_workers_give_the_same_results_in_the_same_order(started, monkeypatch, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text("print('a greeting', end='', flush=True)")
+    monkeypatch.syspath_prepend(tmp_path)
+    here, session_of = [], close_pool.session_of
+    monkeypatch.setattr(close_pool, "session_of", lambda day: here.append(day) or session_of(day))
+    assert list(close_pool.with_pooled_sessions(results())) == expected()
+    assert len(here) == 3
+    assert started and all(worker.poll() is not None for worker in started)
+
+
+@pytest.mark.parametrize("python", ["/bin/false", "/no/such/python"])
+def test_without_workers_the_closes_are_done_here(python, monkeypatch):
+    monkeypatch.setattr(sys, "executable", python)
+    assert list(close_pool.with_pooled_sessions(results())) == expected()
+
+
+def test_a_few_closes_start_no_process(started, monkeypatch):
+    monkeypatch.setattr(close_pool, "IN_PROCESS", 40)
+    assert list(close_pool.with_pooled_sessions(results())) == expected()
+    assert not started
+
+
+@pytest.mark.parametrize("starved", [False, True])
+def test_a_live_close_reports_each_day_once_and_in_order(starved, started, monkeypatch, tmp_path):
+    monkeypatch.setattr(close_queue, "_STARVED_SECONDS", 0.001 if starved else 600)
+    policies, published = [], []
+    # Really made idle, they would starve beside the other tests.
+    monkeypatch.setattr(os, "sched_setscheduler", lambda _, policy, __: policies.append(policy))
+
+    async def close_all(store):
+        task = asyncio.create_task(close_queue.CloseQueue(store, published.extend).run())
+        async with asyncio.timeout(120):
+            while len(published) < 40:
+                await asyncio.sleep(0.02)
+        task.cancel()
+        await asyncio.wait([task])
+
+    with Store(tmp_path, write=True) as store:
+        store.commit(only(DaySnapshot, results()), {})
+        asyncio.run(close_all(store))
+    assert published == [x for x in expected() if getattr(x, "type", "") == "session"]
+    assert (len(started), policies) == (2 + starved, [os.SCHED_IDLE] * 2)
+    assert all(worker.returncode is not None for worker in started)

@@ -1,6 +1,6 @@
 """Speed and memory, each beside its peer in the same run.
 
-    python -m benchmarks [ROW...] [--quick] [--huge]
+    python -m benchmarks [ROW...] [--quick] [--huge] [--bars FILE]
 
 Use an idle machine. Exits with 1 if a target is missed at full size.
 """
@@ -18,9 +18,11 @@ from benchmarks.harness import Bench, hardware
 ROWS = (
     "engine",
     "replay",
+    "bars",
     "latency",
     "intake",
     "market",
+    "list",
     "start",
     "idle",
     "memory",
@@ -38,6 +40,7 @@ def main():
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"of {', '.join(ROWS)}")
     parser.add_argument("--quick", action="store_true", help="small sizes, to check that it runs")
     parser.add_argument("--huge", action="store_true", help="add 100 million trades (5 GB of disk)")
+    parser.add_argument("--bars", type=Path, help="real XNYS minute bars, as Parquet, for `bars`")
     options = parser.parse_args()
     if unknown := set(options.rows) - set(ROWS):
         parser.error(f"there is no row {min(unknown)!r}")
@@ -53,7 +56,7 @@ def main():
         module = import_module(f"benchmarks.speed_{row}")
         print(f"\n{row}: {module.__doc__.strip()}\n", flush=True)
         with tempfile.TemporaryDirectory(prefix="jumpmon-bench-") as folder:
-            for figure in module.measure(Bench(Path(folder), options.quick)):
+            for figure in module.measure(Bench(Path(folder), options.quick, options.bars)):
                 print(figure.line(judged=not options.quick), flush=True)
                 missed |= figure.missed and not options.quick
     sys.exit(int(missed))

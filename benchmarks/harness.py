@@ -20,6 +20,7 @@ MEGABYTE = 1e6
 class Bench:
     folder: Path
     quick: bool
+    bars: Path | None = None
 
     def size(self, full, quick):
         return quick if self.quick else full
@@ -62,7 +63,7 @@ def hardware():
 
 class Cost(NamedTuple):
     seconds: float
-    megabytes: float  # peak resident
+    megabytes: float  # peak resident, of the largest process
 
 
 def module(name, *arguments):

@@ -6,12 +6,14 @@ import time
 import urllib.request
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from paho.mqtt.client import CallbackAPIVersion, Client
 
-from benchmarks.harness import JUMPMON, MEGABYTE, module
-from monitor.times import format_time
+from benchmarks.harness import JUMPMON, MEGABYTE, module, seconds_of
+from benchmarks.tapes import CLOSE_NS
+from monitor.times import SECOND_NS, format_time
 from tests.support.processes import Server, free_port, mosquitto, wait_for
 
 _CONFIG = """
@@ -87,6 +89,7 @@ def monitor(folder, broker, clock, markets=XNYS):
     config = folder / "config.toml"
     config.write_text(_CONFIG.format(port=port, url=broker.url, clock=clock) + markets)
     with Watched([*JUMPMON, "run", "--config", config], port, folder / "log") as server:
+        server.state = folder / "state"
         wait_for(lambda: server.get("/readyz"), "the subscription")
         yield server
 
@@ -168,3 +171,35 @@ def feed(desk, server, batches):
 
 def wait_for_trades(server, count):
     wait_for(lambda: server.trades_seen() >= count or time.sleep(0.5), "the trades", 600)
+
+
+class Day(NamedTuple):
+    trades: int
+    seconds: float  # from the first trade to the last session event
+    closing_seconds: float
+    scrape_seconds: float
+    megabytes: float  # the greater of the monitor's own peak and its sampled total with its helpers
+
+
+def whole_day(desk, server, batches, symbols):
+    """Feed a day and close it. `desk` must listen to the session events."""
+    samples, started = [], time.perf_counter()
+
+    def sampled():
+        for batch in batches:
+            samples.append(server.megabytes())
+            yield batch
+
+    def all_closed():
+        samples.append(server.megabytes())
+        return len(desk.arrivals) >= symbols or time.sleep(1)
+
+    trades = feed(desk, server, sampled())
+    scrape = np.median([seconds_of(lambda: server.get("/metrics")) for _ in range(3)])
+    closed_at = time.perf_counter()
+    desk.publish(plain_trade(CLOSE_NS + 10 * SECOND_NS, "S0000", 100))
+    wait_for(all_closed, "the session events", 3600)
+    ended = desk.arrivals[-1][0]
+    server.get("/metrics")  # the page is at its largest after a close
+    peak = max(server.peak_megabytes(), server.megabytes(), *samples)
+    return Day(trades, ended - started, ended - closed_at, scrape, peak)

@@ -1,4 +1,4 @@
-"""What a replay is compared with, each as a whole process: `peers read|stream|pandas FILE`."""
+"""What a replay is compared with, each as a whole process: `peers NAME FILE`."""
 
 import sys
 
@@ -25,12 +25,30 @@ def pandas(path):
     trades = pd.read_csv(path, engine="pyarrow", usecols=["timestamp", "symbol", "price"])
     jumps = 0
     for _, symbol in trades.set_index("timestamp").groupby("symbol"):
-        prices = symbol["price"].resample("15s").last().dropna()
-        returns = np.log(prices).groupby(prices.index.normalize()).diff().dropna()
-        bipower = (returns.abs() * returns.abs().shift()).rolling(270).mean().shift()
-        jumps += int((returns.abs() > 4.6 * np.sqrt(np.pi / 2 * bipower)).sum())
+        jumps += _count_jumps(np.log(symbol["price"].resample("15s").last().dropna()))
     return jumps
 
 
+def pandas_bars(path):
+    """The same test on each symbol's bars as they are."""
+    import numpy as np
+    import pandas as pd
+
+    bars = pd.read_parquet(path, columns=["timestamp", "symbol", "close"])
+    jumps = 0
+    for _, symbol in bars.set_index("timestamp").groupby("symbol"):
+        jumps += _count_jumps(np.log(symbol["close"]))
+    return jumps
+
+
+def _count_jumps(logs):
+    import numpy as np
+
+    returns = logs.groupby(logs.index.normalize()).diff().dropna()
+    bipower = (returns.abs() * returns.abs().shift()).rolling(270).mean().shift()
+    return int((returns.abs() > 4.6 * np.sqrt(np.pi / 2 * bipower)).sum())
+
+
 if __name__ == "__main__":
-    print({"read": read, "stream": stream, "pandas": pandas}[sys.argv[1]](sys.argv[2]))
+    peers = {peer.__name__: peer for peer in (read, stream, pandas, pandas_bars)}
+    print(peers[sys.argv[1]](sys.argv[2]))

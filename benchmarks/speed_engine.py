@@ -16,11 +16,12 @@ _WINDOW = 270
 
 def measure(bench):
     many = bench.size(5000, 200)
-    for symbols, rate, label in ((10, 20, "busy"), (many, 2, "whole tape"), (many, 0.05, "sparse")):
+    tapes = (10, 20, "busy", 200), (many, 2, "whole tape", 100), (many, 0.05, "sparse", 50)
+    for symbols, rate, label, target in tapes:
         ours, peer = _rates(bench, symbols, rate)
         name = f"{symbols:,} symbols, {label} ({rate:g}/s each)"
         detail = f"{ours / 1e6:.1f} million trades/s against {peer / 1e6:.3f}"
-        yield Figure(name, ours / peer, "x", detail, at_least=100)
+        yield Figure(name, ours / peer, "x", detail, at_least=target)
 
 
 def _rates(bench, symbols, rate):

@@ -35,7 +35,8 @@ def measure(bench):
             f"{p99:.2f} ms against {peer_p99:.2f}; medians {p50:.2f} and {peer_p50:.2f}; "
             f"worst {1e3 * max(ours.values()):.0f}; {len(ours):,} alerts{note}"
         )
-        yield Figure(f"99th percentile, {name}", p99 / peer_p99, "x", detail, at_most=3)
+        target = 3 if closing else 1.5
+        yield Figure(f"99th percentile, {name}", p99 / peer_p99, "x", detail, at_most=target)
 
 
 def _milliseconds(latencies):

@@ -11,7 +11,9 @@ def measure(bench):
     path = simulated_csv(bench.folder / "trades.csv", bench.size(10_000_000, 200_000), 10, 5)
     commands = replay_command(path), module("peers", "read", path), module("peers", "pandas", path)
     ours, *peers = side_by_side(commands, bench.size(3, 1))
-    for name, peer, limit in zip(("pyarrow read", "pandas jump test"), peers, (3, 1), strict=True):
+    for name, peer, limit in zip(
+        ("pyarrow read", "pandas jump test"), peers, (1.5, 1), strict=True
+    ):
         detail = (
             f"{ours.seconds:.2f} s against {peer.seconds:.2f}; "
             f"{ours.megabytes:.0f} MB against {peer.megabytes:.0f}"

@@ -1,13 +1,14 @@
 """Start-up, as whole processes; medians. Peers: for --help, importing typer, and the help of a
 typer program with one empty command; for a replay of 20,000 trades, importing numpy, numba, pyarrow
-and scipy.special.
+and scipy.special. First use is that replay with nothing cached, once.
 """
 
+import shutil
 import sys
 from pathlib import Path
 
 import monitor
-from benchmarks.harness import JUMPMON, Figure, replay_command, side_by_side, warm_up
+from benchmarks.harness import JUMPMON, Figure, replay_command, run, side_by_side, warm_up
 
 _EMPTY_PROGRAM = "import typer; typer.run(lambda: None)"
 _LIBRARIES = "import numpy, numba, pyarrow.csv, scipy.special"
@@ -21,6 +22,9 @@ def measure(bench):
     yield _ratio("--help over an empty program's", ours, empty)
 
     path = warm_up(bench.folder)
+    nothing_cached = f"NUMBA_CACHE_DIR={bench.folder}/cache"
+    first = run(shutil.which("env"), nothing_cached, *replay_command(path))
+    yield Figure("first use, which compiles", first.seconds, "s", "", at_most=20)
     compiled = _kernel_files()
     ours, imports = side_by_side((replay_command(path), (*python, _LIBRARIES)), bench.size(5, 1))
     yield _ratio("small replay over importing its libraries", ours, imports)

@@ -249,7 +249,7 @@ async def test_a_failed_checkpoint_shows_in_the_health_and_stops_nothing(tmp_pat
 async def test_a_killed_worker_is_replaced_and_no_day_is_lost(tmp_path):
     async with Monitor(make_config(tmp_path)) as monitor:
         await feed(monitor, tape(2))
-        (await until(lambda: monitor._closes._worker, "the worker")).kill()
+        (await until(lambda: monitor._closes._workers, "the worker"))[0].kill()
         await settle(monitor)
     assert written(tmp_path) == in_order(expected(tape(2)))
 

@@ -7,13 +7,15 @@ Apprise's own words can hold that address, so a failure is described in ours.
 from __future__ import annotations
 
 import re
+import socket
 from collections.abc import Sequence
 from typing import Final
 
 from apprise import Apprise, AppriseAsset, NotifyFormat, NotifyType
+from apprise.plugins.pagerduty import NotifyPagerDuty, PagerDutyAction
 
 from connectors.errors import InputError
-from monitor.events import symbols_of
+from monitor.events import Event, Feed, Retraction, event_id, symbols_of
 from monitor.outputs.alert_text import label_of
 from monitor.outputs.config import OutputConfig
 from monitor.outputs.sender import Sender, SendError, chart_link
@@ -52,10 +54,9 @@ class AppriseSender(Sender):
         body = self._as_text(self.sentence(entry))[:_MAX_CHARACTERS]
         if link := chart_link(self.desk_url, event):
             body += f"\n{link}"
-        kind = _TYPES.get(label_of(event), NotifyType.INFO)
         thread = WriteThread("apprise")  # one each, so that a slow answer holds up no other
         try:
-            await thread.run(lambda: self._notify(title, body, kind))
+            await thread.run(lambda: self._notify(event, title, body))
         finally:
             thread.close()
 
@@ -68,13 +69,25 @@ class AppriseSender(Sender):
             raise InputError("an apprise output needs one address that Apprise can read")
         return client
 
-    def _notify(self, title: str, body: str, kind: NotifyType) -> None:
-        with self._client().notify(body, title, kind, NotifyFormat.TEXT) as result:
+    def _notify(self, event: Event, title: str, body: str) -> None:
+        client, kind = self._client(), _TYPES.get(label_of(event), NotifyType.INFO)
+        if isinstance(service := client[0], NotifyPagerDuty) and not service.dedup:
+            service.dedup = self._incident(event)
+            if label_of(event) in ("back", "retracted"):
+                service.action = PagerDutyAction.RESOLVE
+        with client.notify(body, title, kind, NotifyFormat.TEXT) as result:
             if not result:
                 words = " ".join(line.message for line in result.logs())
                 status = re.search(r"\berror=(\d{3})\b", words)
                 answer = f"HTTP {status[1]}" if status else "no connection, or a refusal"
                 raise SendError(f"{self._service}: {answer}")
+
+    def _incident(self, event: Event) -> str:
+        """PagerDuty's key: the same for a page, its retries and the event that ends it."""
+        if isinstance(event, Feed) and event.state != "off_calendar":
+            # Another monitor may have a source of the same name.
+            return event_id("feed", socket.gethostname(), self.desk_url, event.source)
+        return event.jump if isinstance(event, Retraction) else event.id
 
     def _as_text(self, text: str) -> str:
         """Apprise escapes HTML and Markdown where it expects them, which is not everywhere."""

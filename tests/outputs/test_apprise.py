@@ -16,7 +16,8 @@ from monitor.outputs.direct import send_each
 from monitor.outputs.opening import open_sender
 from monitor.service.monitor import Monitor
 from tests.service.harness import Receiver, make_config, until
-from tests.support.alerts import move, summary
+from tests.support.alerts import feed_event, move, summary
+from tests.support.markets import retraction
 from tests.support.processes import free_port
 
 NAME = "<b>x</b>@everyone<at>boss</at>[a](b)*_"
@@ -74,6 +75,17 @@ def test_pagerduty_gets_the_severity_and_no_incident_for_a_summary(receiver):
     deliver(URLS["pagerduty"], PAGE, summary(PAGE))
     (body,) = receiver.bodies
     assert body["payload"]["severity"] == "critical" and LINK in body["payload"]["summary"]
+
+
+def test_pagerduty_is_woken_by_no_good_news(receiver):
+    feeds = map(feed_event, ("down", "off_calendar", "back"))
+    deliver(URLS["pagerduty"], PAGE, retraction(PAGE), *feeds)
+    page, taken_back, down, other, back = (
+        (body["event_action"], body["dedup_key"]) for body in receiver.bodies
+    )
+    assert (page, taken_back) == (("trigger", PAGE.id), ("resolve", PAGE.id))
+    assert (down[0], other[0], back) == ("trigger", "trigger", ("resolve", down[1]))
+    assert other[1] != down[1]
 
 
 def test_a_mail_server_gets_plain_text_and_no_header_from_a_symbol():

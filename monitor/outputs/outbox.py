@@ -4,7 +4,8 @@ An event that fails is recorded in `paging.sqlite` and retried from there. Wheth
 the receiver is at fault cannot be told from one answer, so the oldest failed event is always tried
 first, and once it has been refused a few times, later ones are tried straight after it. If one of
 those is delivered, the events before it are overtaken, and are retried when nothing else waits.
-A slow attempt is left running while later events go out.
+A slow attempt is left running while later events go out. A paced output takes minutes over a long
+backlog, so a new page goes before that.
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ import structlog
 
 from connectors.retry import Backoff
 from connectors.throttle import Throttle
+from monitor.outputs.alert_text import is_page
 from monitor.outputs.event_queue import MAX_QUEUED, EventQueue
 from monitor.outputs.jsonl import JsonLinesSender
 from monitor.outputs.prometheus import Metrics
@@ -32,6 +34,7 @@ SLOW_SECONDS: Final = 1.0
 _MOST_ATTEMPTS: Final = 16  # running at once
 _REFUSALS_IN_ORDER: Final = 3  # a passing fault should not reorder events
 _REFUSALS_IN_A_BATCH: Final = 2  # after these an event goes alone, to find the one at fault
+_LONG_BACKLOG_SECONDS: Final = 5.0
 _SHORTEST_WAIT_SECONDS: Final = 0.1
 _IDLE_SECONDS: Final = 1.0  # how soon `jumpmon resend` is noticed
 
@@ -84,7 +87,9 @@ class Outbox:
                 await self._queue.read_back()
                 await self._expire()
                 self._settle()
-                if entries := self._choose():
+                if entries := self._new_pages():
+                    await self._start(entries, early=True)
+                elif entries := self._choose():
                     await self._start(entries)
                 else:
                     await self._idle()
@@ -93,6 +98,18 @@ class Outbox:
                 attempt.cancel()
             await asyncio.gather(*self._attempts, return_exceptions=True)
             await self._sender.close()
+
+    def _new_pages(self) -> list[Entry]:
+        """Not `feed` events, whose order tells the source's state."""
+        sender = self._sender
+        backlog_seconds = self.waiting() / sender.batch_size * sender.pause_seconds
+        if self.failing or self._attempts or backlog_seconds <= _LONG_BACKLOG_SECONDS:
+            return []
+        pages = (x for x in self._queue.entries if is_page(x.event) and x.event.type != "feed")
+        new = [entry for entry in pages if sender.late_seconds(entry) is None][: sender.batch_size]
+        for entry in new:
+            self._queue.entries.remove(entry)
+        return new
 
     def _choose(self) -> list[Entry]:
         queue, size, now = self._queue, self._sender.batch_size, time.monotonic()
@@ -121,8 +138,9 @@ class Outbox:
     def _least_refused(self, other_than: str) -> list[Entry]:
         return [each.entry for each in self._paging.least_refused(self.name, other_than)]
 
-    async def _start(self, entries: list[Entry]) -> None:
-        attempt = asyncio.create_task(self._attempt(entries))
+    async def _start(self, entries: list[Entry], *, early: bool = False) -> None:
+        """The events that `early` ones pass keep their order, and do not count as overtaken."""
+        attempt = asyncio.create_task(self._attempt(entries, early))
         attempt.add_done_callback(lambda _: self._wake.set())
         self._attempts[attempt] = entries
         await asyncio.wait([attempt], timeout=SLOW_SECONDS)
@@ -136,7 +154,7 @@ class Outbox:
             async with asyncio.timeout(_SHORTEST_WAIT_SECONDS if self._retrying else _IDLE_SECONDS):
                 await self._wake.wait()
 
-    async def _attempt(self, entries: list[Entry]) -> None:
+    async def _attempt(self, entries: list[Entry], early: bool) -> None:
         try:
             await self._sender.send(entries)
         except SendError as error:
@@ -145,6 +163,8 @@ class Outbox:
             await self._give_up(entries, f"unexpected {type(error).__name__}")
         else:
             await self._note_success(entries)
+            if not early:
+                self._newest_delivered = max(self._newest_delivered, entries[-1].sequence)
 
     async def _note_success(self, entries: list[Entry]) -> None:
         now_ns, ids = time.time_ns(), [entry.event.id for entry in entries]
@@ -154,7 +174,6 @@ class Outbox:
         for entry in entries:
             seconds = (now_ns - entry.raised_ns) / SECOND_NS
             self._metrics.count_delivery(self.name, "delivered", seconds)
-        self._newest_delivered = max(self._newest_delivered, entries[-1].sequence)
         if self.failing:
             structlog.get_logger().info("output is back", output=self.name, owed=self._retrying)
         self.failing = self._just_refused = False

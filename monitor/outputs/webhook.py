@@ -25,7 +25,8 @@ from monitor.store.reader import Entry
 
 TIMEOUT_SECONDS: Final = 10.0
 _MAX_RETRY_AFTER_SECONDS: Final = 600.0
-_RETRIED: Final = (401, 403, 407, 408, 429)  # a login can be mended, and the page is still owed
+# A login can be mended, and a proxy answers 404 while its server restarts. The page is still owed.
+_RETRIED: Final = (401, 403, 404, 407, 408, 429)
 
 
 class WebhookSender(Sender):

@@ -16,9 +16,10 @@ from monitor.cli.history import Format, View, history
 from monitor.cli.resend import resend
 from monitor.outputs import outbox
 from monitor.outputs.config import OutputConfig
+from monitor.outputs.slack import SlackSender
 from monitor.service.monitor import Monitor
 from monitor.store import Store
-from tests.service.harness import jump, make_config, until
+from tests.service.harness import Receiver, jump, make_config, until
 from tests.support.processes import free_port, mosquitto, nats
 
 pytestmark = pytest.mark.usefixtures("idle_sources")
@@ -59,7 +60,7 @@ def undelivered(folder):
         return {x.entry.event.id: (x.given_up, x.reason) for x in store.paging.undelivered()}
 
 
-@pytest.mark.parametrize("refusal", [500, 503, 429, None])
+@pytest.mark.parametrize("refusal", [500, 404, 429, None])
 async def test_a_refused_or_slow_event_holds_back_no_newer_page(tmp_path, monkeypatch, refusal):
     monkeypatch.setattr("monitor.outputs.webhook.TIMEOUT_SECONDS", 3600)
     monkeypatch.setattr(outbox, "SLOW_SECONDS", 3600 if refusal else 0.05)
@@ -102,6 +103,27 @@ async def test_a_receiver_that_was_away_gets_its_events_in_order(tmp_path):
             monitor.pipeline.publish([jump(3)])
             await until(lambda: len(hook.taken) == 4, "all")
     assert hook.tried == ["j0", "j1", "j2", "j3"]
+
+
+async def test_a_new_page_passes_the_long_backlog_of_a_paced_output(tmp_path, monkeypatch):
+    def numbers():
+        lines = (line for body in slack.bodies for line in body["text"].split("\n"))
+        return [int(line.split()[-1]) for line in lines]
+
+    monkeypatch.setattr(SlackSender, "pause_seconds", 0.1)
+    monkeypatch.setattr(outbox, "_LONG_BACKLOG_SECONDS", 0.2)
+    with Receiver() as slack:
+        output = OutputConfig(kind="slack", url=slack.url)
+        async with Monitor(make_config(tmp_path, output)) as monitor:
+            slack.status = 503
+            monitor.pipeline.publish([jump(number) for number in range(150)])
+            await until(lambda: len(undelivered(tmp_path)) == 150, "the backlog")
+            slack.status = 200
+            await until(numbers, "the receiver's return")
+            monitor.pipeline.publish([jump(150)])
+            await until(lambda: len(numbers()) == 151, "all")
+    assert numbers().index(150) < 100
+    assert [number for number in numbers() if 10 <= number < 150] == list(range(10, 150))
 
 
 async def test_what_was_given_up_shows_in_history_and_can_be_sent_again(tmp_path, capsys):

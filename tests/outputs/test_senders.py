@@ -184,7 +184,7 @@ async def test_slack_gets_escaped_text_in_few_messages(tmp_path):
 @pytest.mark.parametrize("kind", ["webhook", "slack"])
 async def test_no_secret_reaches_a_log_a_metric_or_the_state(tmp_path, monkeypatch, kind):
     path = "/services/hunter_two?key=hunter_two"
-    answers = (500, {}, path), (302, {"Location": path}, ""), (404, {}, "hunter_two")
+    answers = (500, {}, path), (302, {"Location": path}, ""), (400, {}, "hunter_two")
     with Receiver(*answers, path=path) as receiver, capture_logs() as logs:
         monkeypatch.setenv("LIVE", receiver.url)
         monkeypatch.setenv("DEAD", f"http://user:hunter_two@127.0.0.1:{free_port()}{path}")
@@ -263,9 +263,11 @@ def test_a_file_with_a_limit_rotates(tmp_path):
 
 
 def test_direct_sending_names_the_output_that_failed_and_serves_the_others(broker, capsys):
-    with Receiver((404, {}, "no_service")) as slack, Peer(broker) as peer:
+    with Receiver((400, {}, "invalid_payload")) as slack, Peer(broker) as peer:
         outputs = [hook(slack, "slack"), hook(broker, "mqtt"), OutputConfig(kind="console")]
-        with pytest.raises(OperationalError, match=r"to slack: HTTP 404 Not Found: no_service$"):
+        with pytest.raises(
+            OperationalError, match=r"slack: HTTP 400 Bad Request: invalid_payload$"
+        ):
             send_events(outputs, EVENTS)
         wait_for(lambda: len(peer.messages) == len(EVENTS), "the events")
     assert "IBM fell, number 2" in capsys.readouterr().out

@@ -47,6 +47,7 @@ class FeedWatch:
         self, table: SourceConfig, health: FeedHealth, driver: JournalDriver, state: FeedCondition
     ) -> None:
         self.state = state
+        self.repeat = False  # tell the state once more, even if it stays the same
         self.symbols = set(table.symbols) - {"*"}  # beside those that the engine knows
         self._table, self._health, self._driver = table, health, driver
         self._limit_ns = parse_duration(table.silent_after)
@@ -72,8 +73,9 @@ class FeedWatch:
         verdict, words = self._judge(now_ns)
         # Twice running: a process that was suspended has yet to read what is waiting for it.
         steady, self._verdict = verdict == self._verdict, verdict
-        if verdict is None or verdict == self.state or not steady:
+        if verdict is None or (verdict == self.state and not self.repeat) or not steady:
             return None
+        self.repeat = False
         self.state, name, when = verdict, self._table.name, format_time(now_ns)
         return Feed(
             id=event_id("feed", name, when),

@@ -103,6 +103,8 @@ class LiveSources:
             self.running[name] = _Running(table, source, feeding)
             state = watches[was].state if was in watches else self._stored_state(was)
             self._watches[name] = watch = FeedWatch(table, source.health, self._driver, state)
+            # The page and the metrics know a standing fault only under the old name.
+            watch.repeat = was != name and state != "back"
             self._timers.append(spawn(watch.run(pipeline.announce)))
             if table.clock == "wall":
                 self._timers.append(spawn(pipeline.keep_time(name, source.health)))

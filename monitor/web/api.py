@@ -128,7 +128,8 @@ class Desk:
         """
         status = (await self._read_statuses()).get((source, symbol))
         if status is None or (source, symbol) not in self._engine.symbols():
-            return await self._stored_chart(source, symbol, at)
+            past = await self._stored_chart(source, symbol, at)
+            return past or await self._of_renamed_source(source, symbol, at)
         row = self._row(status) | {"watched": True, "at": at}
         row["standing"] = self._standings.get(source, symbol)
         session, (times_ns, prices) = status.session, self._engine.prices(source, symbol)
@@ -140,6 +141,12 @@ class Desk:
         missing = earlier and len(prices) > 1 and parse_time(at) < int(times_ns[0]) - HOUR_NS
         facts = {"session": session, "live": session == status.session, "missing": missing}
         return row | price_chart(times_ns, prices, self._history(status), status.calendar, **facts)
+
+    async def _of_renamed_source(self, old: str, symbol: str, at: str) -> dict[str, Any] | None:
+        """An alert keeps its source's old name, while its day goes on under the new one."""
+        names = [name for name in self.feeds if (name, symbol) in self._engine.symbols()]
+        renamed = at and old not in self.feeds and len(names) == 1
+        return await self.symbol(names[0], symbol, at) if renamed else None
 
     async def _stored_chart(self, source: str, symbol: str, at: str) -> dict[str, Any] | None:
         charts, key = self._stored_charts, (source, symbol, at)

@@ -1,6 +1,7 @@
 """A changed config, at SIGHUP or at a restart."""
 
 import asyncio
+import json
 import signal
 
 import pytest
@@ -14,6 +15,7 @@ from monitor.outputs.config import OutputConfig
 from monitor.service.flags import RunFlags, resolve
 from monitor.service.monitor import Monitor
 from monitor.store.source_names import SourceNames
+from monitor.times import format_time
 from tests.connectors.live.venue_server import binance_trade, venue
 from tests.service.harness import (
     Peer,
@@ -21,6 +23,7 @@ from tests.service.harness import (
     Run,
     expected,
     feed,
+    get,
     in_order,
     make_config,
     payload,
@@ -94,6 +97,22 @@ def test_a_source_is_known_by_its_name_and_else_by_what_it_reads(tmp_path):
             "b": "mqtt"
         }
     assert [(x["source"], x["no_longer_configured"]) for x in logs] == [("c", ["a"])]
+
+
+async def test_a_renamed_source_keeps_its_fault_and_its_alerts_charts(tmp_path, idle_sources):
+    def is_silent(name):
+        return f'jumpmon_feed_fault{{source="{name}",state="silent"}} 1' in monitor.metrics.render()
+
+    old = SourceConfig(kind="mqtt", clock="feed", silent_after="200ms")
+    config = make_config(tmp_path, source=(old,))
+    async with Monitor(config) as monitor:
+        await feed(monitor, tape()[:20])
+        await until(lambda: is_silent("mqtt"), "the fault")
+        await monitor.reload(lambda: replace(config, source=(replace(old, name="new"),)))
+        await until(lambda: is_silent("new"), "the fault under the new name")
+        query = f"source=mqtt&symbol=AAA&at={format_time(int(tape()[10].time_ns[0]))}"
+        _, chart = await asyncio.to_thread(get, f"{monitor.url}/api/symbol?{query}")
+    assert json.loads(chart)["source"] == "new"
 
 
 async def test_outputs_change_over_with_nothing_lost_or_repeated(tmp_path, idle_sources):

@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, get_args
 
 import typer
 
@@ -7,6 +7,7 @@ from connectors.errors import InputError
 
 if TYPE_CHECKING:
     from monitor.config import Config
+    from monitor.outputs.config import OutputConfig
 
 
 def check(
@@ -34,7 +35,8 @@ def _summary(config: "Config") -> list[str]:
     """What the file means once defaults are filled in. URLs stay out: some are secrets."""
     from monitor.text import counted
 
-    rows = [("state", str(config.state)), ("http", config.http.listen)]
+    login = ", with a token" if config.http.token_env else ""
+    rows = [("state", str(config.state)), ("http", config.http.listen + login)]
     for source in config.source:
         what = source.topic if source.kind == "mqtt" else _some(source.symbols)
         details = ", ".join(filter(None, (source.kind, what, f"{source.clock} clock")))
@@ -46,9 +48,20 @@ def _summary(config: "Config") -> list[str]:
         rows.append(("market", f"{_some(market.symbols)}: {details}"))
     for output in config.output:
         name = " ".join(filter(None, (output.name or output.kind, output.path)))
-        types = "all events" if len(output.wanted_types) == 6 else ", ".join(output.wanted_types)
-        rows.append(("output", f"{name}: {types}, from {output.wanted_severity} up"))
+        rows.append(("output", f"{name}: {_filters(output)}"))
     return [f"  {name:<9}{text}" for name, text in rows]
+
+
+def _filters(output: "OutputConfig") -> str:
+    from monitor.outputs.config import EventType
+
+    everything = set(output.wanted_types) == set(get_args(EventType))
+    text = "all events" if everything else ", ".join(output.wanted_types)
+    text += f", from {output.wanted_severity} up"
+    text += f", {output.min_move_bp:g} bp or more" if output.min_move_bp else ""
+    text += f", only {_some(output.symbols)}" if output.symbols != ("*",) else ""
+    text += f", not {_some(output.exclude_symbols)}" if output.exclude_symbols else ""
+    return text + (f", quiet {output.quiet_hours} {output.timezone}" if output.quiet_hours else "")
 
 
 def _some(symbols: tuple[str, ...]) -> str:

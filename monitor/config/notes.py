@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from typing import Final
 
+from connectors.access import is_loopback
 from connectors.sources import VENUES, SourceConfig
 from monitor.config.tables import Config
 from monitor.engine.calendar_notes import holidays_run_out
@@ -29,8 +30,11 @@ def config_notes(config: Config) -> Iterator[str]:
     for source in config.source:
         yield from _source_notes(source, config.market)
     host, _ = config.http.address
-    if host not in ("localhost", "::1") and not host.startswith("127."):
-        yield f"the desk page and metrics have no login, and {host} is open to other machines"
+    if not (is_loopback(host) or config.http.token_env):
+        yield (
+            f"{host} is open to other machines, which can read the desk page and metrics, "
+            "but not mute or acknowledge: set token_env under [http]"
+        )
 
 
 def _market_notes(market: Market, earlier: Sequence[Market]) -> Iterator[str]:

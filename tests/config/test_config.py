@@ -160,6 +160,21 @@ def test_valid_but_doubtful_settings_get_a_note(saved, capsys):
         assert expected in notes
 
 
+def test_a_token_needs_no_note_and_each_outputs_filters_are_told(saved, capsys):
+    text = """
+    http = {listen = "0.0.0.0:1", token_env = "T"}
+    output = [
+      {kind = "console", min_move_bp = 50, exclude_symbols = ["X*"], quiet_hours = "22:00-07:00"},
+      {kind = "slack", url_env = "U"},
+    ]
+    """
+    check(saved(text), environment=False)
+    said = capsys.readouterr().out
+    assert "0.0.0.0:1, with a token" in said and "other machines" not in said
+    assert "all events, from notice up, 50 bp or more, not X*, quiet 22:00-07:00 UTC\n" in said
+    assert "slack: jump, move, retraction, market, feed, episode, from warning up\n" in said
+
+
 BINANCE = '[[source]]\nkind = "binance"\nsymbols = ["BTCUSDT"]\n'
 
 

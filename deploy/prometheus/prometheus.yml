@@ -14,5 +14,7 @@ alerting:
 
 scrape_configs:
   - job_name: jumpmon # the MonitorDown rule looks for this name
+    # If the monitor has a token, put it in the file `token` beside this one, and add:
+    # authorization: {credentials_file: token}
     static_configs:
       - targets: ["jumpmon:8787"]

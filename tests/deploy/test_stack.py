@@ -2,9 +2,11 @@
 
 import json
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from urllib.error import HTTPError
 
 import paho.mqtt.publish
+import pytest
 import yaml
 
 from monitor.times import HOUR_NS, SECOND_NS
@@ -24,9 +26,9 @@ def publish(port, batch):
     paho.mqtt.publish.multiple(messages, "127.0.0.1", port)
 
 
-def shipped_monitor(folder, broker_port):
+def shipped_monitor(folder, broker_port, edits=()):
     port = free_port()
-    substitutes = {
+    substitutes = dict(edits) | {
         "0.0.0.0:8787": f"127.0.0.1:{port}",
         "mosquitto:1883": f"127.0.0.1:{broker_port}",
         "/var/lib/jumpmon": str(folder),
@@ -36,8 +38,8 @@ def shipped_monitor(folder, broker_port):
     return Server([*JUMPMON, "run", "--config", config], port, folder / "monitor.log")
 
 
-def shipped_prometheus(folder, monitor_port, manager_port):
-    substitutes = {
+def shipped_prometheus(folder, monitor_port, manager_port, edits=()):
+    substitutes = dict(edits) | {
         "jumpmon:8787": f"127.0.0.1:{monitor_port}",
         "alertmanager:9093": f"127.0.0.1:{manager_port}",
     }
@@ -116,3 +118,21 @@ def check_restarted(monitor_port, scrape, prometheus_port):
     assert alerts[-1]["time"].startswith("2025-03-04T16:30:00")
     symbol = json.loads(stack.get(monitor_port, "/api/symbol", source="mqtt", symbol="AAA"))
     assert symbol["close"]["verdicts"]["jumps"] == "present"
+
+
+def test_the_commented_token_lines_let_prometheus_in_and_no_one_else(tmp_path, monkeypatch):
+    monkeypatch.setenv("JUMPMON_TOKEN", "hunter2")
+    (tmp_path / "token").write_text("hunter2\n")
+    quick = {"_interval: 5s": "_interval: 1s", "_timeout: 5s": "_timeout: 1s"}
+    with shipped_monitor(tmp_path, free_port(), {"# token_env": "token_env"}) as monitor:
+        with pytest.raises(HTTPError, match="401") as refusal:
+            stack.get(monitor.port, "/metrics")
+        refusal.value.close()
+        edits = quick | {"# authorization": "authorization"}
+        with shipped_prometheus(tmp_path, monitor.port, free_port(), edits) as prometheus:
+
+            def scraped():
+                with suppress(HTTPError):  # while it starts
+                    return '"health":"up"' in stack.get(prometheus.port, "/api/v1/targets")
+
+            wait_for(scraped, "a scrape")

@@ -53,9 +53,8 @@ def build_kernel() -> Callable[..., int]:
         optional = trade_id, bar_open, spread, contract
         return run_task(states, feeds[0], slots, time_ns, symbol, price, flags, *optional)
 
-    options = {"nogil": True, "no_cfunc_wrapper": True, **OPTIONS}
     try:
-        dispatcher = njit(_signature(), cache=True, **options)(kernel)
+        dispatcher = njit(_signature(), cache=True, nogil=True, **OPTIONS)(kernel)
     except (RuntimeError, OSError):  # nowhere to write the cache
-        dispatcher = njit(_signature(), **options)(kernel)
+        dispatcher = njit(_signature(), nogil=True, **OPTIONS)(kernel)
     return cast(Callable[..., int], dispatcher)

@@ -22,8 +22,9 @@ from monitor.engine.state import (
 
 _SIGNAL = Signal.dtype()
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-# The kernel allocates nothing, so it need not count references to arrays.
-OPTIONS: Final = {"error_model": "numpy", "_nrt": False}
+# The kernel allocates nothing, so it need not count references to arrays. Nor does C call it, and
+# a wrapper for that would be a second copy of each part to compile.
+OPTIONS: Final = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def compiled(function: _Function) -> _Function:

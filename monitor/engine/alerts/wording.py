@@ -25,9 +25,13 @@ _GAPS: Final = {
 }
 
 
-@lru_cache(maxsize=64)  # a market's bars share their stamps
 def clock_time(time_ns: int, zone: str) -> str:
-    return f"{datetime.fromtimestamp(time_ns // SECOND_NS, ZoneInfo(zone)):%H:%M:%S %Z on %Y-%m-%d}"
+    return _clock_second(time_ns // SECOND_NS, zone)
+
+
+@lru_cache(maxsize=256)  # in a crash, a market's alerts share their seconds
+def _clock_second(second: int, zone: str) -> str:
+    return f"{datetime.fromtimestamp(second, ZoneInfo(zone)):%H:%M:%S %Z on %Y-%m-%d}"
 
 
 def _price(price: float) -> str:

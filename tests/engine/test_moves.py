@@ -140,7 +140,7 @@ def test_a_smaller_turn_is_a_notice():
 
 def test_a_price_that_swings_to_and_fro_stops_paging():
     sides = np.repeat(np.random.default_rng(1).choice([-40, 40], 3600), 2)
-    assert len(sent(run(moved(walk(14_400, volatility=0.1), sides, 7200)))) <= 4
+    assert len(sent(run(moved(walk(14_400, volatility=0.1), sides, 7200)))) <= 5
 
 
 def test_a_bar_that_is_a_jump_and_a_move_is_one_page():
@@ -195,3 +195,23 @@ def test_large_sizes_are_in_per_cent_of_the_price(ratio, words):
 
 def test_a_halving_reads_as_one():
     assert " fell 50% in " in only(Jump, run(moved(walk(DAY), -6931, 12_000)))[0].message
+
+
+def misprinting(tape):
+    for row in (11_700, 11_820, 11_940):
+        tape = moved(tape, -1500, row, 4)
+    return tape
+
+
+def test_repeated_bad_prints_stop_paging_and_are_not_summed_up():
+    results = run(misprinting(walk(DAY)))
+    assert [x.severity for x in only(Jump, results)] == ["critical", "critical", "notice"]
+    assert len(only(Retraction, results)) == 3 and not only(Episode, results)
+
+
+def test_repeated_bad_prints_do_not_silence_a_smaller_slide():
+    tape = slid(walk(DAY), -800, 12_000, 600)
+    results, clean = run(misprinting(tape)), run(tape)
+    assert len(only(Move, sent(results))) == len(sent(clean)) > 0
+    [episode], [expected] = only(Episode, results), only(Episode, clean)
+    assert episode.price_extreme == expected.price_extreme

@@ -56,6 +56,7 @@ class AlertBuilder(msgspec.Struct, kw_only=True):
     episode: OpenEpisode | None = None
     pages_ns: list[int] = []  # its recent pages
     retracted_ns: int = 0
+    misprint_bp: float = 0.0  # the largest jump retracted since retractions began to repeat
     reopened_ns: int = 0  # the first trade after the latest night
     latest_alerts: list[_Alert] = []  # as many as one probation can raise
     latest_times: dict[str, tuple[int, int]] = {}  # by kind of event: its time, and how many had it
@@ -135,8 +136,14 @@ class AlertBuilder(msgspec.Struct, kw_only=True):
         alert = Leg(signal.before_ns, signal.before, signal.end_ns, signal.after, overnight)
         oldest_ns = alert.end_ns - tuning.PAGES_COUNT_NS
         self.pages_ns = [page_ns for page_ns in self.pages_ns if page_ns > oldest_ns]
+        # A feed that keeps misprinting must not page each time. A move rests on no bad print.
+        doubted = (
+            signal.kind == codes.JUMP
+            and time_ns - self.retracted_ns <= tuning.QUIET_NS
+            and 1e4 * alert.size < 2 * self.misprint_bp
+        )
         ranking = episodes.rank(
-            self.episode, alert_id, alert, time_ns, signal, interval_ns, len(self.pages_ns)
+            self.episode, alert_id, alert, time_ns, signal, interval_ns, len(self.pages_ns), doubted
         )
         self.episode = ranking.episode
         self.pages_ns += [alert.end_ns] * (ranking.severity != "notice")
@@ -199,9 +206,9 @@ class AlertBuilder(msgspec.Struct, kw_only=True):
     def _retract(self, signal: Signal) -> Retraction:
         alert = next(x for x in reversed(self.latest_alerts) if x.extended == signal.extended)
         self.latest_alerts.remove(alert)
-        # A feed that keeps misprinting must not page each time, so then the episode goes on.
-        if not 0 < signal.end_ns - self.retracted_ns <= tuning.QUIET_NS:
-            self.episode = alert.earlier_episode
+        self.episode = alert.earlier_episode
+        repeated = 0 < signal.end_ns - self.retracted_ns <= tuning.QUIET_NS
+        self.misprint_bp = max(self.misprint_bp, abs(alert.return_bp)) if repeated else 0.0
         if alert.severity != "notice":
             del self.pages_ns[-1:]
         self.retractions += not signal.extended

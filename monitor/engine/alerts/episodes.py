@@ -74,8 +74,12 @@ def rank(
     signal: Signal,
     interval_ns: int,
     recent_pages: int,
+    doubted: bool,
 ) -> Ranking:
-    """Add the alert of a jump or move `signal`, timed `time_ns`, to `episode` or to a new one."""
+    """Add the alert of a jump or move `signal`, timed `time_ns`, to `episode` or to a new one.
+
+    An alert that is `doubted` does not page.
+    """
     quiet_ns = max(tuning.QUIET_NS, tuning.QUIET_INTERVALS * interval_ns)
     if episode is None or not (
         alert.end_ns <= episode.until_ns or time_ns - episode.last_ns <= quiet_ns
@@ -89,7 +93,8 @@ def rank(
         so_far = abs(math.log(alert.after / episode.start_price))
         importance = max(so_far, whole.size) / episode.hour_deviation
     severity: Severity = "notice"
-    if _pages(episode, alert, whole, importance, is_move, _least(recent_pages, signal)):
+    least = _least(recent_pages, signal)
+    if not doubted and _pages(episode, alert, whole, importance, is_move, least):
         severity = "critical" if importance >= tuning.CRITICAL_IMPORTANCE else "warning"
         turns = episode.turns + (whole.sign != (episode.last_page or whole).sign)
         paged, legs = max(episode.paged, importance), {whole.sign: legs[whole.sign]}

@@ -41,12 +41,12 @@ class Closes:
         else:
             self._state.next_close_ns = min(self._state.next_close_ns, s.due_ns)
 
-    def end_episode(self, symbol: Symbol, last_ns: int = 0) -> None:
+    def end_episode(self, symbol: Symbol, last_ns: int = 0, *, resumable: bool = False) -> None:
         """A paged episode ends when it goes quiet, or else with its segment or at `last_ns`."""
         s = symbol.state
         if s.follow_until_ns:
             end_ns = last_ns or (NEVER if s.rolls_over else s.end_ns)
-            self._emit(symbol.alerts.end_episode(s, end_ns))
+            self._emit(symbol.alerts.end_episode(s, end_ns, resumable=resumable))
 
     def close_due(self, time_ns: int) -> None:
         """In order of first appearance, which a restart keeps."""
@@ -88,11 +88,11 @@ class Closes:
         else:
             self._end_session(symbol)
 
-    def close_early(self, symbol: Symbol, *, report: bool = True) -> None:
+    def close_early(self, symbol: Symbol, *, report: bool = True, resumable: bool = False) -> None:
         s = symbol.state
         rolls_over, s.rolls_over = s.rolls_over, 0  # so that no suspect waits
         self._run(codes.END_SEGMENT, s.slot)
-        self.end_episode(symbol, s.last_ns)
+        self.end_episode(symbol, s.last_ns, resumable=resumable)
         self._end_session(symbol, report=report)
         if report:
             symbol.closed_date = ""  # if more of that day comes, it is reported again

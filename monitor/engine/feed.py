@@ -112,10 +112,10 @@ class Feed:
             self._results += self.stage.finish()
         for symbol in map(self._registry.symbols.__getitem__, slots.tolist()):
             self._reject_pending(symbol)
-            if symbol.extended:
-                self.closes.end_episode(symbol.extended, symbol.extended.state.last_ns)
+            if extended := symbol.extended:
+                self.closes.end_episode(extended, extended.state.last_ns, resumable=True)
             if symbol.in_session:
-                self.closes.close_early(symbol)
+                self.closes.close_early(symbol, resumable=True)
         self.state.next_close_ns = NEVER
         return self._take_results()
 

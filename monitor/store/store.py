@@ -14,7 +14,7 @@ import structlog
 from connectors.errors import InputError
 from monitor.engine.settings import DEFAULT_MAX_SYMBOLS, Market
 from monitor.engine.snapshot import DaySnapshot
-from monitor.events import Event
+from monitor.events import Episode, Event
 from monitor.store.checkpoints import Checkpoint, write_checkpoint
 from monitor.store.database import FILE_NAME
 from monitor.store.disk import explained, lock_folder
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from monitor.engine import Engine
     from monitor.runtime.driver import JournalDriver
 
+_SHORTER_EPISODE = "DELETE FROM events WHERE id = ? AND time < ? AND raised_ns IS NULL"
 _SURPLUS = """
 SELECT sequence FROM events WHERE sequence <= :last AND type != 'session'
 UNION ALL
@@ -85,7 +86,7 @@ class Store(Reader):
     def add(self, results: Iterable[Event | DaySnapshot]) -> None:
         """Keep a replay's `results`, once for each id. No output will be sent them.
 
-        A day with more trades than the one stored takes its place.
+        A day with more trades than the one stored takes its place, as does a longer episode.
         """
         results = list(results)
         with self._transaction() as database:
@@ -95,6 +96,8 @@ class Store(Reader):
                     forget(database, day.id)
                 insert_day(database, day)
             for event in (result for result in results if not isinstance(result, DaySnapshot)):
+                if isinstance(event, Episode):
+                    database.execute(_SHORTER_EPISODE, (event.id, event.end))
                 insert_event(database, event)
 
     def load_engine(

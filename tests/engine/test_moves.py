@@ -12,6 +12,7 @@ from connectors.files import read_trades
 from monitor.engine import DaySnapshot
 from monitor.events import Episode, Jump, Move, Retraction
 from monitor.simulate import FLASH_CRASH, STOCKS, Sliding
+from monitor.store import Store
 from monitor.text import move_size
 from monitor.times import format_time, parse_time
 from tests.engine.tapes import DAY, OPEN, SECOND, at, engine, moved, only, run, walk
@@ -215,3 +216,31 @@ def test_repeated_bad_prints_do_not_silence_a_smaller_slide():
     assert len(only(Move, sent(results))) == len(sent(clean)) > 0
     [episode], [expected] = only(Episode, results), only(Episode, clean)
     assert episode.price_extreme == expected.price_extreme
+
+
+def in_two_inputs(tape, row):
+    watcher = engine()
+    results = watcher.process(tape.take(slice(row))) + watcher.finish()
+    parts, watcher = watcher.export_state(), engine()
+    watcher.restore_state(parts)
+    return results + watcher.process(tape.take(slice(row, None))) + watcher.finish()
+
+
+def test_an_input_that_stops_in_a_slide_and_goes_on_pages_no_more_than_a_whole_one():
+    tape = slid(walk(DAY), -800, 12_000, 600)
+    results, whole = in_two_inputs(tape, 12_350), run(tape)
+    assert only(Move, results) == only(Move, whole)
+    so_far, final = only(Episode, results)
+    assert [final] == only(Episode, whole) and so_far.id == final.id
+
+
+def test_an_episode_is_not_summed_up_again_if_the_next_input_adds_no_alert():
+    assert len(only(Episode, in_two_inputs(moved(walk(DAY), -300, 12_000), 12_600))) == 1
+
+
+def test_the_store_keeps_the_later_summary_of_an_episode(tmp_path):
+    so_far, final = only(Episode, in_two_inputs(slid(walk(DAY), -800, 12_000, 600), 12_350))
+    with Store(tmp_path, write=True) as store:
+        for episode in (so_far, final, so_far):
+            store.add([episode])
+        assert list(store.events(types=["episode"])) == [final]

@@ -91,14 +91,20 @@ class AlertBuilder(msgspec.Struct, kw_only=True):
         s.follow_until_ns, s.follow_last = until_ns, s.level
         return events
 
-    def end_episode(self, s: SymbolState, time_ns: int) -> list[Event]:
-        """Sum up the episode that `s` follows, if it paged. It ends by `time_ns` at the latest."""
-        episode, s.follow_until_ns = self.episode, 0
+    def end_episode(self, s: SymbolState, time_ns: int, *, resumable: bool = False) -> list[Event]:
+        """Sum up the episode that `s` follows, if it paged. It ends by `time_ns` at the latest.
+
+        A `resumable` one stays open for later input, and is summed up again if that adds an alert.
+        """
+        episode = self.episode
+        s.follow_until_ns *= resumable
         if episode is None or not episode.until_ns or episode.extended != s.extended:
             return []
         # A retraction must not bring it back.
         self.latest_alerts = [replace(alert, earlier_episode=None) for alert in self.latest_alerts]
-        self.episode = None
+        self.episode = replace(episode, summed_up=True) if resumable else None
+        if episode.summed_up:
+            return []
         end_ns = min(episode.until_ns, time_ns)
         return [summary(episode, s, end_ns, self.source, self.symbol, self.zone)]
 

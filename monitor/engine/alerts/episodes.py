@@ -57,6 +57,7 @@ class OpenEpisode(msgspec.Struct, frozen=True):
     largest: Leg | None = None
     last_page: Leg | None = None
     turns: int = 0  # pages against the page before
+    summed_up: bool = False  # at the end of an input, and no alert has come since
 
 
 class Ranking(NamedTuple):
@@ -108,6 +109,7 @@ def rank(
         until_ns=max(episode.until_ns, alert.end_ns + quiet_ns) if episode.last_page else 0,
         extended=signal.extended,
         legs=legs,
+        summed_up=False,
         largest=max(episode.largest or whole, whole, key=lambda leg: leg.size),
     )
     return Ranking(episode, severity, importance, whole)

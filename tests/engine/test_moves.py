@@ -244,3 +244,13 @@ def test_the_store_keeps_the_later_summary_of_an_episode(tmp_path):
         for episode in (so_far, final, so_far):
             store.add([episode])
         assert list(store.events(types=["episode"])) == [final]
+
+
+@pytest.mark.parametrize("bar", [0, 60])
+def test_a_jump_over_a_lunch_break_took_the_break(bar):
+    morning = walk(9000, at("2025-03-04T01:30Z") + bar * SECOND, every=bar or 1)
+    noon = at("2025-03-04T05:00Z") + bar * SECOND
+    afternoon = walk(3600, noon, every=bar or 1, seed=1, price=0.9 * morning.price[-1])
+    results = run(*(replace(x, bar_ns=bar * SECOND) for x in (morning, afternoon)), calendar="XHKG")
+    assert f"in {61 if bar else 60} min" in only(Jump, results)[0].message
+    assert only(Episode, results)[0].leg_start <= "2025-03-04T04:00:00.000000000Z"

@@ -177,6 +177,8 @@ class AlertBuilder(msgspec.Struct, kw_only=True):
     def _jump(self, signal: Signal, s: SymbolState) -> Jump:
         time_ns = true_end_ns(s, signal.start_ns - self.bar_stamp_lead_ns * signal.number)
         signal.start_ns, interval_ns = true_end_ns(s, signal.start_ns), s.interval_ns
+        if self.holes and self.holes[-1][0] < signal.before_ns < self.holes[-1][1]:
+            signal.before_ns = self.holes[-1][0]  # the kernel dates a carried price at the open
         jump_id, earlier = self.new_id("jump", time_ns), self.episode
         episode, severity, importance, whole = self._rank(jump_id, signal, time_ns, interval_ns)
         return_bp = 1e4 * math.log(signal.after / signal.before)

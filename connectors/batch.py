@@ -106,7 +106,7 @@ class TradeBatch:
             index = np.array([names.setdefault(name, len(names)) for name in symbol], np.int32)
         return cls(
             source,
-            tuple(names),
+            tuple(map(str, names)),  # NumPy has a string type of its own, which events cannot hold
             times,
             index,
             np.ascontiguousarray(price, np.float64),

@@ -25,6 +25,8 @@ class _Event(msgspec.Struct, frozen=True, kw_only=True, tag_field="type", omit_d
 
 
 class Jump(_Event, tag="jump", frozen=True, kw_only=True):
+    """A step of the price that is too large for its recent volatility."""
+
     source: str
     symbol: str
     time: str  # the first trade at the new level
@@ -78,25 +80,31 @@ class Episode(_Event, tag="episode", frozen=True, kw_only=True):
 
 
 class Retraction(_Event, tag="retraction", frozen=True, kw_only=True):
+    """Takes back a jump that rested on bad or cancelled prints."""
+
     source: str
     symbol: str
     time: str
-    jump: str  # the id of the jump or move
+    jump: str  # its id; a move is never retracted
     reason: str
     severity: Severity  # the jump's, so that it reaches whoever was paged
     message: str
 
 
 class Gap(_Event, tag="gap", frozen=True, kw_only=True):
+    """A stretch without a symbol's trades, or a change of its contract."""
+
     source: str
     symbol: str
     start: str
     end: str
-    reason: str  # overnight, break, silence, reconnect or lost_ids
+    reason: str  # overnight, break, silence, reconnect, lost_ids or roll
     message: str
 
 
 class Warmup(_Event, tag="warmup", frozen=True, kw_only=True):
+    """A new symbol cannot alert yet, or now can."""
+
     source: str
     symbol: str
     time: str
@@ -105,6 +113,8 @@ class Warmup(_Event, tag="warmup", frozen=True, kw_only=True):
 
 
 class MarketMove(_Event, tag="market", frozen=True, kw_only=True):
+    """Many symbols moved one way together. It pages in place of their folded alerts."""
+
     source: str
     time: str
     detected: str
@@ -119,6 +129,8 @@ class MarketMove(_Event, tag="market", frozen=True, kw_only=True):
 
 
 class Session(_Event, tag="session", frozen=True, kw_only=True):
+    """One symbol's day at its close: counts, measures, tests and verdicts."""
+
     source: str
     symbol: str
     session: str  # the trading date

@@ -31,6 +31,8 @@ _DAY_KEYS: Final = ["session", "symbol", "trades", "jumps", "activity", "brownia
 
 @dataclass(frozen=True, repr=False)
 class Scan:
+    """What `scan` found: every event, and data frames of each kind."""
+
     events: tuple[Event, ...]
     snapshots: tuple[DaySnapshot, ...]  # each day's price grid
     calendar: str

@@ -86,14 +86,14 @@ class ColumnFinder:
     def _find_time(self) -> None:
         roles, columns = self.roles, self._columns
         named = columns[roles["time"]] if "time" in roles else None
-        held = named and content.time_kind(named)
-        if held == "stamp" or (named and not named.cells):
+        time_kind = named and content.time_kind(named)
+        if time_kind == "stamp" or (named and not named.cells):
             return
         dates = self._holding("date")
-        if "time" not in self._mapping and held != "clock":
+        if "time" not in self._mapping and time_kind != "clock":
             stamps = self._holding("stamp")
             clocks = [x for x in self._free() if content.is_clock(columns[x])]
-            if named and named.kind in NUMERIC and not held and "index" not in named.plain:
+            if named and named.kind in NUMERIC and not time_kind and "index" not in named.plain:
                 # It may count from midnight, so only a written date and time is better.
                 stamps, clocks = [x for x in stamps if columns[x].kind not in NUMERIC], []
             if stamps:
@@ -101,7 +101,7 @@ class ColumnFinder:
                 one_each = len({split_name(self._names[x])[1] for x in stamps} - {""}) > 1
                 self._guess(time=stamps[0] if is_index or one_each else self._only("time", stamps))
             elif clocks and (dates or columns[clocks[0]].kind == "C"):
-                if held == "date":
+                if time_kind == "date":
                     roles.setdefault("date", roles["time"])
                 self._guess(time=self._only("time", clocks))
             elif not named and dates:

@@ -10,7 +10,7 @@ import numpy as np
 
 from connectors.batch import COLUMNS, NO_ID, TradeBatch
 
-_MAX_HELD_ROWS: Final = 1_000_000
+_MAX_WAITING_ROWS: Final = 1_000_000
 
 
 class NeedsSorting(Exception):
@@ -55,22 +55,22 @@ def in_order(batch: TradeBatch) -> TradeBatch:
 
 def locally_sorted(batches: Iterable[TradeBatch], first_ns: int) -> Iterator[TradeBatch]:
     """Sorts rows that are at most one batch late, by delaying each batch until the next."""
-    held, sent_ns = None, first_ns
+    waiting, sent_ns = None, first_ns
     for batch in map(in_order, batches):
         if batch.time_ns[0] < sent_ns:
             raise NeedsSorting
-        if held is not None:
-            ready = int(np.searchsorted(held.time_ns, batch.time_ns[0], "right"))
+        if waiting is not None:
+            ready = int(np.searchsorted(waiting.time_ns, batch.time_ns[0], "right"))
             if ready:
-                sent_ns = int(held.time_ns[ready - 1])
-                yield held.take(slice(ready))
-            if len(held) - ready > _MAX_HELD_ROWS:
+                sent_ns = int(waiting.time_ns[ready - 1])
+                yield waiting.take(slice(ready))
+            if len(waiting) - ready > _MAX_WAITING_ROWS:
                 raise NeedsSorting
-            if ready < len(held):
-                batch = in_order(concatenated([held.take(slice(ready, None)), batch]))
-        held = batch
-    if held is not None:
-        yield held
+            if ready < len(waiting):
+                batch = in_order(concatenated([waiting.take(slice(ready, None)), batch]))
+        waiting = batch
+    if waiting is not None:
+        yield waiting
 
 
 def merged(runs: Sequence[SortedRun], max_open: int | None = None) -> Iterator[TradeBatch]:

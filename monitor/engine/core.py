@@ -101,6 +101,7 @@ class Engine:
 
     @property
     def has_overdue(self) -> bool:
+        """Whether `close_overdue` has work to do."""
         return any(feed.closes.overdue for feed in self._feeds.values())
 
     def close_overdue(self, most: int | None = None) -> list[Result]:
@@ -158,6 +159,7 @@ class Engine:
         s.clock_ns = max(s.clock_ns, symbol.state.last_ns - symbol.state.lead_ns)
 
     def export_state(self) -> list[bytes]:
+        """The parts of `iter_state` as a list, for `restore_state`."""
         return list(self.iter_state())
 
     def iter_state(self) -> Iterator[bytes]:

@@ -112,6 +112,7 @@ class Market(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
         return msgspec.structs.replace(self, symbols=old.symbols, **old.fixed_for_the_day)
 
     def matches(self, symbol: str) -> bool:
+        """Whether `symbol` is one of `symbols`, or fits a pattern among them."""
         return any(symbol == pattern or fnmatchcase(symbol, pattern) for pattern in self.symbols)
 
 

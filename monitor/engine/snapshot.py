@@ -57,6 +57,7 @@ class DaySnapshot(msgspec.Struct, frozen=True, kw_only=True, eq=False):
         return np.minimum(self.open_ns + steps * self.step_ns, self.close_ns)
 
     def to_bytes(self) -> bytes:
+        """The day in its stored format, with a version."""
         return msgspec.msgpack.encode((SNAPSHOT_VERSION, self), enc_hook=_pack_array)
 
     @staticmethod

@@ -42,7 +42,7 @@ class _Member(msgspec.Struct, array_like=True):
 
     id: str  # of its largest alert
     time: str
-    return_bp: float  # 0 once retracted: it is not listed, but its page has still been sent
+    return_bp: float  # 0 once retracted: then it is left out of events, but counts as a page
     severity: Severity
     detected_ns: int  # of its latest page; among `recent`, of its latest alert
     folded: bool
@@ -142,7 +142,7 @@ class MarketStage:
         if alert.severity != "notice":
             others = (x for symbol, x in reversed(group.paged.items()) if symbol != alert.symbol)
             latest = list(islice(others, max(_SAMPLE, _chance_pages(watched))))
-            if _is_crowd(latest, now_ns, watched) and not _stands_out(alert, latest):
+            if _many_paged(latest, now_ns, watched) and not _stands_out(alert, latest):
                 alert = replace(alert, severity="notice", folded=alert.severity)
                 state.folded[alert.id] = now_ns
         self._join(group, alert, now_ns, watched)
@@ -217,8 +217,8 @@ def _chance_pages(watched: int) -> int:
     return max(tuning.FIRST_PAGES, round(tuning.CHANCE_SHARE * watched))
 
 
-def _is_crowd(latest: list[_Member], now_ns: int, watched: int) -> bool:
-    """A few pages within seconds, or over minutes more than a list this long gives by chance."""
+def _many_paged(latest: list[_Member], now_ns: int, watched: int) -> bool:
+    """Whether a few symbols paged within seconds, or within minutes more than chance explains."""
     limits = (
         (tuning.FIRST_PAGES, tuning.GROUP_WINDOW_NS),
         (_chance_pages(watched), tuning.GROUP_SPAN_NS),

@@ -178,7 +178,8 @@ class Day(NamedTuple):
     seconds: float  # from the first trade to the last session event
     closing_seconds: float
     scrape_seconds: float
-    megabytes: float  # the greater of the monitor's own peak and its sampled total with its helpers
+    own_megabytes: float  # the monitor's peak
+    megabytes: float  # the greater of that and its sampled total with its helpers
 
 
 def whole_day(desk, server, batches, symbols):
@@ -195,11 +196,13 @@ def whole_day(desk, server, batches, symbols):
         return len(desk.arrivals) >= symbols or time.sleep(1)
 
     trades = feed(desk, server, sampled())
+    wait_for(lambda: not server.total("jumpmon_outbox_events") or time.sleep(2), "events", 600)
     scrape = np.median([seconds_of(lambda: server.get("/metrics")) for _ in range(3)])
     closed_at = time.perf_counter()
     desk.publish(plain_trade(CLOSE_NS + 10 * SECOND_NS, "S0000", 100))
     wait_for(all_closed, "the session events", 3600)
     ended = desk.arrivals[-1][0]
     server.get("/metrics")  # the page is at its largest after a close
-    peak = max(server.peak_megabytes(), server.megabytes(), *samples)
-    return Day(trades, ended - started, ended - closed_at, scrape, peak)
+    own = server.peak_megabytes()
+    peak = max(own, server.megabytes(), *samples)
+    return Day(trades, ended - started, ended - closed_at, scrape, own, peak)

@@ -33,6 +33,7 @@ def measure(bench):
     small, large = (_run_day(bench, count) for count in (symbols // 10, symbols))
     detail = f"{large.trades:,} trades of {symbols:,} symbols in {large.seconds:.0f} s"
     yield Figure("peak memory", large.megabytes, "MB", detail, at_most=1500)
+    yield Figure("of the monitor's own process", large.own_megabytes, "MB", "")
     yield Figure("close to the last session event", large.closing_seconds, "s", "")
     yield Figure("trades rejected, and events lost", large.lost, "", large.delivered, at_most=0)
     yield Figure("pages in the crash's first hour", large.pages, "", large.folded, at_least=1)

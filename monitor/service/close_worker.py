@@ -5,6 +5,7 @@ It ends when its input does, so it never outlives the monitor, however that one 
 
 from __future__ import annotations
 
+import gc
 import os
 import signal
 import sys
@@ -27,6 +28,7 @@ def main(folder: Path) -> None:
     for number in (signal.SIGTERM, signal.SIGHUP):  # the monitor may want its last days first
         signal.signal(number, signal.SIG_IGN)
     configure_logging()
+    gc.set_threshold(100_000)  # imports make many objects, and the tests little garbage
     reader = Reader(folder)
     for line in sys.stdin:
         try:

@@ -62,14 +62,16 @@ def characteristic_slopes(
     returns = as_returns(r, 50)
     u = np.array(frequencies)
     cosines = np.cos(u[:, None] * (returns / median_deviation(returns)))
-    means = cosines.mean(axis=1)
-    if not np.all((means > 0) & (means < 1)):
+    means = cosines.sum(axis=1) / len(returns)
+    if not all(0 < mean < 1 for mean in means.tolist()):
         raise Undecidable("degenerate", "the returns take too few different values")
-    widths = np.diff(np.log(u))
-    first, second = np.diff(np.log(-np.log(means))) / widths
+    x, y = np.log(u), np.log(-np.log(means))
+    widths = x[1:] - x[:-1]
+    first, second = (y[1:] - y[:-1]) / widths
     weights = np.array([1 / widths[0], -1 / widths[0] - 1 / widths[1], 1 / widths[1]])
     influence = (weights / (means * np.log(means))) @ cosines
-    z = (second - first) * math.sqrt(len(returns)) / influence.std()
+    influence -= influence.sum() / len(returns)
+    z = (second - first) * len(returns) / np.sqrt(influence @ influence)
     return TestResult(second, z, normal_cdf(-z), details={"first_slope": first})
 
 
@@ -84,9 +86,9 @@ def gaussian_part(r: ArrayLike) -> TestResult:
     returns = as_returns(r, 200)
     u = np.array(_MORE_FREQUENCIES)
     # Single precision is ten times faster here, and far finer than the sampling error.
-    scaled = np.clip(returns / median_deviation(returns), -1e6, 1e6)
-    cosines = np.cos(np.outer(u, scaled).astype(np.float32)).astype(np.float64)
-    means = cosines.mean(axis=1)
+    scaled = (returns / median_deviation(returns)).clip(-1e6, 1e6)
+    cosines = np.cos((u[:, None] * scaled).astype(np.float32)).astype(np.float64)
+    means = cosines.sum(axis=1) / len(returns)
     # Beyond the first mean that is lost in its own error, the logarithm says nothing.
     usable = np.logical_and.accumulate((means > 4 / math.sqrt(len(returns))) & (means < 1))
     if usable.sum() < 4:
@@ -98,7 +100,7 @@ def gaussian_part(r: ArrayLike) -> TestResult:
     precision = np.linalg.inv(covariance + np.diag(0.01 * np.diag(covariance) + 1e-12))
     y, line = np.log(-np.log(means)), np.array([np.ones_like(u), np.log(u)])
     beta = np.linalg.solve(line @ precision @ line.T, line @ precision @ y)[1]
-    design = np.vstack([line, u ** np.clip(2 - beta, 0.2, 2)])
+    design = np.array([*line, u ** min(max(2 - beta, 0.2), 2)])
     variances = np.linalg.inv(design @ precision @ design.T)
     weight, error = variances[2] @ design @ precision @ y, np.sqrt(variances[2, 2])
     z = weight / error

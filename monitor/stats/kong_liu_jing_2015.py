@@ -49,7 +49,7 @@ def kong_liu_jing(
         raise Undecidable("degenerate", "returns this large make the test's γ negative; rescale")
     gamma = 0.2 / np.log(u * u / step)
     blocks = returns[: len(returns) // (2 * k) * 2 * k].reshape(-1, 2 * k) / math.sqrt(step)
-    changes = np.diff(blocks)
+    changes = blocks[:, 1:] - blocks[:, :-1]
     late, early = _spot_variances(changes[:, 1::2], u), _spot_variances(changes[:, :-1:2], u)
     difference = 2 * k * step * (late.sum() - early.sum())
     quarticity = k * step * (late @ late + early @ early)
@@ -60,6 +60,6 @@ def kong_liu_jing(
 def _spot_variances(changes: Floats, u: float) -> Floats:
     """Each block's variance less its bias. Eq. 3.4 misprints the square of the sinh away."""
     k = changes.shape[1] + 1
-    exponent = -np.log(np.maximum(np.cos(u * changes).mean(axis=1), 1 / math.sqrt(k)))
+    exponent = -np.log(np.maximum(np.cos(u * changes).sum(axis=1) / (k - 1), 1 / math.sqrt(k)))
     variances: Floats = (exponent - np.sinh(exponent) ** 2 / (k - 1)) / (u * u)
     return variances

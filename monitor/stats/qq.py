@@ -63,7 +63,7 @@ def qq_band(
 def null_tail(statistics: Floats, degrees: float | None) -> Floats:
     """The chance of a T beyond each of these, on its own side."""
     _check_degrees(degrees)
-    return normal_tail(normal_scores(np.clip(statistics, -1e100, 1e100), degrees))
+    return normal_tail(normal_scores(statistics.clip(-1e100, 1e100), degrees))
 
 
 def overall_level(n: int, pointwise: float) -> float:

@@ -61,7 +61,8 @@ def realized_measures(r: ArrayLike) -> RealizedMeasures:
     if unit > _LARGEST_RETURN:
         return RealizedMeasures(reason="degenerate: these are too large to be log returns")
     x = returns / unit if unit else returns
-    variances, quarticities = _variances(x), _quarticities(x)
+    neighbours = _neighbour_squares(x)
+    variances, quarticities = _variances(x, *neighbours), _quarticities(x, *neighbours)
     values = {name: value * unit**2 for name, value in variances.items()}
     values |= {name: value * unit**4 for name, value in quarticities.items()}
     if not unit:
@@ -90,7 +91,8 @@ def barndorff_nielsen_shephard(
     tripower = _tripower(x)
     if not tripower:
         raise Undecidable("degenerate", "no three successive returns all move")
-    ratio, q = (x @ x) / _bipower(x), tripower / np.square(_bipower(x))
+    bipower = _bipower(x)
+    ratio, q = (x @ x) / bipower, tripower / np.square(bipower)
     excess = {"linear": ratio - 1, "log_max": np.log(ratio)}.get(variant, 1 - 1 / ratio)
     z = excess * np.sqrt(len(x) / (_BNS_VARIANCE * (max(1, q) if "max" in variant else q)))
     return TestResult(z, z, 2 * normal_cdf(-abs(z)) if two_sided else normal_cdf(-z))
@@ -112,9 +114,8 @@ def _neighbour_squares(x: Floats) -> tuple[Floats, Floats]:
     return least, np.maximum(least[:-1], np.minimum(most[:-1], squares[2:]))
 
 
-def _variances(x: Floats) -> dict[str, float]:
-    n, (least, middle) = len(x), _neighbour_squares(x)
-    down, up = np.minimum(x, 0), np.maximum(x, 0)
+def _variances(x: Floats, least: Floats, middle: Floats) -> dict[str, float]:
+    n, down, up = len(x), np.minimum(x, 0), np.maximum(x, 0)
     return {
         "realized_variance": float(x @ x),
         "bipower_variation": _bipower(x),
@@ -125,8 +126,8 @@ def _variances(x: Floats) -> dict[str, float]:
     }
 
 
-def _quarticities(x: Floats) -> dict[str, float]:
-    n, (least, middle), squares = len(x), _neighbour_squares(x), x * x
+def _quarticities(x: Floats, least: Floats, middle: Floats) -> dict[str, float]:
+    n, squares = len(x), x * x
     return {
         "quarticity": (n + 1) / 3 * float(squares @ squares),
         "tripower_quarticity": _tripower(x),

@@ -94,9 +94,10 @@ def _watched(day: DaySnapshot, ends_ns: NDArray[np.int64], interval_ns: int) -> 
     surplus = int(watched.sum() - day.measures.get("returns", watched.sum()))
     idle_steps = int(np.argmax(day.traded[1:])) if day.traded[1:].any() else 0
     watched[: max(0, min(surplus, idle_steps * day.step_ns // interval_ns))] = False
-    last_ns = day.times_ns[day.traded].max(initial=day.open_ns)
-    if day.partial and day.close_ns - last_ns > COVERAGE_MARGIN_NS:
-        watched &= ends_ns < last_ns + interval_ns
+    if day.partial:
+        last_ns = day.times_ns[day.traded].max(initial=day.open_ns)
+        if day.close_ns - last_ns > COVERAGE_MARGIN_NS:
+            watched &= ends_ns < last_ns + interval_ns
     return watched
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Final
 
 import numpy as np
@@ -62,7 +62,7 @@ class Grid:
     def traded_steps(self) -> int:
         return int(np.count_nonzero(self.series.traded))
 
-    @property
+    @cached_property
     def traded_zero_share(self) -> float:
         """The zero returns that are due to the tick, and not to a lack of trades."""
         moves = np.count_nonzero(self.series.returns[self.series.traded])
@@ -85,7 +85,7 @@ class Grid:
     @cached_property
     def autocorrelation(self) -> float:
         """At the first lag, with jumps clipped. Bid-ask bounce makes it negative."""
-        clipped = np.clip(self.standardised, -3, 3)
+        clipped = self.standardised.clip(-3, 3)
         return float(clipped[1:] @ clipped[:-1] / (clipped @ clipped))
 
     @cached_property
@@ -154,7 +154,12 @@ def pooling_grid(grids: list[Grid], bars: bool) -> Grid | None:
 def _multiples(series: Series) -> Iterator[int]:
     if series.step_trades:
         return (2**power for power in range(8) if len(series) >> power >= FEWEST_FOR_SHAPE)
+    most = len(series) // FEWEST_FOR_JUMPS
+    return (k for k in _round_multiples(series.step_ns) if k <= most)
+
+
+@lru_cache(maxsize=16)
+def _round_multiples(kept_ns: int) -> list[int]:
     round_ns = [ms * SECOND_NS // 1000 for ms in _ROUND_STEPS_MS]
     round_ns += [minutes * 60 * SECOND_NS for minutes in _ROUND_STEPS_MINUTES]
-    nearest = {max(1, round(step_ns / series.step_ns)) for step_ns in round_ns}
-    return (k for k in sorted({1, *nearest}) if len(series) // k >= FEWEST_FOR_JUMPS)
+    return sorted({1, *(max(1, round(step_ns / kept_ns)) for step_ns in round_ns)})

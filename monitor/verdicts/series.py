@@ -66,7 +66,8 @@ def log_returns(prices: Floats) -> tuple[Floats, Flags]:
     """The returns, and which of them join two real prices; the others are zero."""
     real = np.isfinite(prices) & (prices > 0)
     known = real[1:] & real[:-1]
-    return np.diff(np.log(np.where(real, prices, 1.0))) * known, known
+    logs = np.log(np.where(real, prices, 1.0))
+    return (logs[1:] - logs[:-1]) * known, known
 
 
 def day_series(day: DaySnapshot) -> Series:
@@ -105,7 +106,7 @@ def _while_trading(day: DaySnapshot, traded: Flags, end_ns: NDArray[np.int64]) -
         resumed = trades[min(int(np.searchsorted(trades, last)), len(trades) - 1)]
         kept[first : resumed + 1] = False
     # Textbook mode reports no holes, so look for long silences as well.
-    waits = np.diff(trades).astype(np.float64)
+    waits = (trades[1:] - trades[:-1]).astype(np.float64)
     if waits.max() > _SILENCE_IN_USUAL_WAITS and len(waits) > 1:
         usual = neighbour_means(np.minimum(waits, 4 * waits.mean()), 30)
         for i in np.flatnonzero(waits > _SILENCE_IN_USUAL_WAITS * usual):

@@ -52,6 +52,7 @@ class Feed:
         self._states = np.zeros(1, FeedState.dtype())
         self._signals = np.zeros(SIGNAL_CAPACITY, Signal.dtype())
         self.state = FeedState.at(self._states, 0).fill(signals_at=self._signals.ctypes.data)
+        self._signal_views = [Signal.at(self._signals, x) for x in range(SIGNAL_CAPACITY)]
         self._results: list[Result] = []
         self.closes = Closes(
             source,
@@ -234,7 +235,7 @@ class Feed:
 
     def _take_signals(self) -> None:
         count, self.state.signal_count = self.state.signal_count, 0
-        signals = [Signal.at(self._signals, index) for index in range(count)]
+        signals = self._signal_views[:count]
         symbol = self._registry.symbols[signals[0].slot]
         if signals[-1].kind == codes.OFF_CALENDAR:
             self._results += self.notes.on_trading_outside(symbol.calendar, signals.pop().end_ns)

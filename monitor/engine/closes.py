@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from monitor.events import Event
 
 
 class Closes:
-    """`run` has the kernel do a task for a slot. Events go to `emit`, and days to `report`."""
+    """`run` has the kernel do a task for a slot. Events and closed days go to `emit`."""
 
     def __init__(
         self,
@@ -26,13 +26,12 @@ class Closes:
         state: FeedState,
         *,
         run: Callable[[int, int], None],
-        emit: Callable[[list[Event]], None],
-        report: Callable[[DaySnapshot], None],
+        emit: Callable[[Sequence[Event | DaySnapshot]], None],
     ) -> None:
         self.at_once: int | None = None  # the most symbols to close in one call
         self.overdue: deque[int] = deque()  # slots whose close has been put off
         self._source, self._registry, self._state = source, registry, state
-        self._run, self._emit, self._report = run, emit, report
+        self._run, self._emit = run, emit
 
     def expect_close(self, symbol: Symbol) -> None:
         s = symbol.state
@@ -104,5 +103,5 @@ class Closes:
         s, date = symbol.state, symbol.hours.date if symbol.hours else ""
         if report and s.trades and s.level and not s.extended and date != symbol.closed_date:
             symbol.closed_date = date
-            self._report(views.snapshot(symbol))
+            self._emit([views.snapshot(symbol)])
         symbol.leave_session()

@@ -59,8 +59,7 @@ class Feed:
             registry,
             self.state,
             run=self._run,
-            emit=self._results.extend,
-            report=self._report,
+            emit=self._emit,
         )
         self._batch: TradeBatch | None = None
         self._lookup: tuple[Sequence[str], int, NDArray[np.int32]] = ((), 0, _NO_INDICES)
@@ -164,7 +163,7 @@ class Feed:
             if opening is symbols[slot] and opening.extended:
                 self.closes.end_episode(opening.extended)
             carry_over(symbols[slot], opening, actions)
-            self._results += self.notes.on_open(opening.calendar, symbols[slot].state.pending_ns[0])
+            self._emit(self.notes.on_open(opening.calendar, symbols[slot].state.pending_ns[0]))
         elif need == codes.OWN_CLOSE:
             self.closes.close_symbol(symbols[slot])
         elif need == codes.ID_MEMORY:
@@ -238,7 +237,7 @@ class Feed:
         signals = self._signal_views[:count]
         symbol = self._registry.symbols[signals[0].slot]
         if signals[-1].kind == codes.OFF_CALENDAR:
-            self._results += self.notes.on_trading_outside(symbol.calendar, signals.pop().end_ns)
+            self._emit(self.notes.on_trading_outside(symbol.calendar, signals.pop().end_ns))
             if not signals:
                 return
         events = symbol.alerts.events_for(signals, symbol.state)
@@ -249,18 +248,15 @@ class Feed:
         self._results += events
 
     def _take_results(self) -> list[Result]:
-        self._end_market_move()
-        results = self._results.copy()
-        self._results.clear()
+        self._emit([])
+        results, self._results = self._results, []
         return results
 
-    def _report(self, day: DaySnapshot) -> None:
-        self._end_market_move()
-        self._results.append(day)
-
-    def _end_market_move(self) -> None:
+    def _emit(self, results: Sequence[Result]) -> None:
+        """A `market` event that is due goes first, as it would if the batch had ended here."""
         if self._fold_market:
             self._results += self.stage.advance(self.clock_ns)
+        self._results += results
 
     def _time_out(self, time_ns: int) -> None:
         column, slots = self._registry.column, self._registry.slots_of(self.source)

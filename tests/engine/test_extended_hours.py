@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from connectors.batch import AUCTION, ODD_LOT, OFF_MARKET
@@ -144,6 +144,7 @@ def test_the_setting_can_be_changed_on_saved_state():
 
 
 @settings(max_examples=15)
+@example(16, [446], "XLON", False)  # an episode ends while a market event is due
 @given(seeds, cuts, st.sampled_from(["XNYS", "XHKG", "XLON", "CMES", "FX"]), st.booleans())
 def test_neither_batches_nor_restarts_change_an_event(seed, edges, calendar, bars):
     tape, rng = unruly(seed), np.random.default_rng(seed)

@@ -43,6 +43,8 @@ class Closes:
     def end_episode(self, symbol: Symbol, last_ns: int = 0, *, resumable: bool = False) -> None:
         """A paged episode ends when it goes quiet, or else with its segment or at `last_ns`."""
         s = symbol.state
+        if s.follow_until_ns < self._state.clock_ns - tuning.CLOSE_GRACE_NS:
+            last_ns, resumable = 0, False  # it went quiet before the input ended
         if s.follow_until_ns:
             end_ns = last_ns or (NEVER if s.rolls_over else s.end_ns)
             self._emit(symbol.alerts.end_episode(s, end_ns, resumable=resumable))

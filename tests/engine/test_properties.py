@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from connectors import batch as flags
@@ -105,6 +105,7 @@ def test_putting_closes_off_changes_only_the_order_between_symbols(seed, edges, 
     assert by_symbol(results + watcher.finish()) == by_symbol(run(tape, **market))
 
 
+@example(1621, [], {"calendar": "24/7"})  # its last episode goes quiet while others trade
 @given(seeds, cuts, settings)
 def test_a_symbol_moved_alone_between_engines_gives_its_own_events(seed, edges, market):
     def fresh():

@@ -173,6 +173,11 @@ def wait_for_trades(server, count):
     wait_for(lambda: server.trades_seen() >= count or time.sleep(0.5), "the trades", 600)
 
 
+def wait_for_outputs(server):
+    """Hours that are fed in seconds raise events faster than an output takes them."""
+    wait_for(lambda: not server.total("jumpmon_outbox_events") or time.sleep(2), "the events", 600)
+
+
 class Day(NamedTuple):
     trades: int
     seconds: float  # from the first trade to the last session event
@@ -196,7 +201,7 @@ def whole_day(desk, server, batches, symbols):
         return len(desk.arrivals) >= symbols or time.sleep(1)
 
     trades = feed(desk, server, sampled())
-    wait_for(lambda: not server.total("jumpmon_outbox_events") or time.sleep(2), "events", 600)
+    wait_for_outputs(server)
     scrape = np.median([seconds_of(lambda: server.get("/metrics")) for _ in range(3)])
     closed_at = time.perf_counter()
     desk.publish(plain_trade(CLOSE_NS + 10 * SECOND_NS, "S0000", 100))

@@ -92,6 +92,7 @@ def _monitor(bench, start_ns, trades, stocks):
         live.Desk(broker, "jumpmon/jump/#") as desk,
     ):
         history = live.feed(desk, monitor, _history(start_ns, stocks))
+        live.wait_for_outputs(monitor)
         time.sleep(2)
         sent = _publish(desk, trades)
         live.wait_for_trades(monitor, history + len(trades))

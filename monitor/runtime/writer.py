@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Final, TypeVar
 
 from monitor.engine.snapshot import DaySnapshot
-from monitor.events import Alert, Event, MarketMove
+from monitor.events import Alert, Event, MarketMove, Session
 from monitor.store import Advance, Record, Store, Trades
 from monitor.store.reader import Entry
 from monitor.times import parse_time
@@ -17,6 +17,7 @@ from monitor.times import parse_time
 MAX_WAITING: Final = 20_000  # beyond this the sources wait
 _HEAD_START_SECONDS: Final = 0.002  # for the alert, before the thread competes for the GIL
 _POSITION_SECONDS: Final = 0.2
+_CLOSES_SECONDS: Final = 0.03  # days and their reports gather, rather than cost a commit each
 _DAYS_A_COMMIT: Final = 20  # so that an alert is not stored behind a whole market's close
 
 _T = TypeVar("_T")
@@ -46,6 +47,7 @@ class StoreWriter:
         self._days: list[DaySnapshot] = []
         self._positions: dict[str, int] = {}
         self._wake = asyncio.Event()
+        self._closes_wait = False
         self._committing = asyncio.Lock()
         self._thread = ThreadPoolExecutor(1, "store")
 
@@ -53,9 +55,14 @@ class StoreWriter:
         return len(self._entries) + len(self._days)
 
     def add(self, entries: Iterable[Entry], days: Iterable[DaySnapshot]) -> None:
+        entries = list(entries)
         self._entries += entries
         self._days += days
-        self._wake.set()
+        if not all(isinstance(entry.event, Session) for entry in entries):
+            self._wake.set()
+        elif not self._closes_wait:
+            self._closes_wait = True
+            asyncio.get_running_loop().call_later(_CLOSES_SECONDS, self._wake.set)
 
     def save_position(self, output: str, sequence: int) -> None:
         if not self._positions:
@@ -67,6 +74,7 @@ class StoreWriter:
             await self._wake.wait()
             await asyncio.sleep(_HEAD_START_SECONDS)
             self._wake.clear()
+            self._closes_wait = False
             await self.flush()
 
     async def flush(self) -> None:

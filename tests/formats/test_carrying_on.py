@@ -33,7 +33,7 @@ def ids_and_times(events):
     return sorted((event_time(event), event.type, event.id) for event in kept)
 
 
-@pytest.mark.parametrize("version", ["version-1"])
+@pytest.mark.parametrize("version", ["version-1", "version-2"])
 def test_a_state_folder(version, tmp_path):
     shutil.unpack_archive(HERE / f"{version}.zip", tmp_path)
     unbroken = Engine(make.MARKETS)

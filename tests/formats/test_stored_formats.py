@@ -11,7 +11,7 @@ from tests.formats.make import MARKETS
 from tests.service.harness import as_dicts
 
 
-@pytest.mark.parametrize("version", ["version-1"])
+@pytest.mark.parametrize("version", ["version-1", "version-2"])
 def test_a_released_state_folder_opens_whole(version, tmp_path):
     stem = Path(__file__).parent / version
     shutil.unpack_archive(stem.with_suffix(".zip"), tmp_path)

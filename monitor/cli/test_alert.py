@@ -23,8 +23,8 @@ def test_alert(
     from monitor.config import load_config
     from monitor.logs import configure_logging
     from monitor.outputs.config import output_names
-    from monitor.outputs.direct import send_each
     from monitor.outputs.sample_alert import sample_alert
+    from monitor.outputs.send_now import send_each
     from monitor.text import plain
 
     configure_logging("error")

@@ -40,5 +40,5 @@ TAKE_ROWS, RELEASE_PENDING, TIME_OUT, END_SEGMENT = range(4)
 DONE, NEW_SYMBOL, NEXT_SEGMENT, CLOSES_DUE, OWN_CLOSE, ID_MEMORY, SIGNALS = range(7)
 FIRST_TRADE: Final = 7  # of a session
 TRADE_GRID_FULL: Final = 8
-LEAP, REWIND = 20, 21  # see `monitor.engine.leaps`
+LEAP, REWIND = 20, 21  # see `monitor.engine.clock_leaps`
 UNKNOWN_SLOT: Final = -1  # lower values stand for a refused symbol: -2 - reason

@@ -17,14 +17,12 @@ from connectors.errors import InputError
 from monitor.engine import codes, saving, views
 from monitor.engine.alerts.grouping import MarketStage
 from monitor.engine.calendars import load_calendar
-from monitor.engine.feed import Feed, Result
+from monitor.engine.feed import FeedEngine, Result
 from monitor.engine.registry import Registry
 from monitor.engine.settings import DEFAULT_MAX_SYMBOLS, Market
 from monitor.engine.status import SourceCounts, SymbolStatus
 from monitor.engine.symbol import Symbol
-from monitor.engine.timing import (
-    LAST_NS,
-)
+from monitor.engine.timing import LAST_NS
 
 _DEFAULT_MARKET: Final = Market()
 
@@ -49,7 +47,7 @@ class Engine:
         self._max_symbols = max_symbols
         self._fold_market = fold_market
         self._registry = Registry(self.markets, max_symbols)
-        self._feeds: dict[str, Feed] = {}
+        self._feeds: dict[str, FeedEngine] = {}
         self._closes_at_once: int | None = None
 
     def process(self, batch: TradeBatch) -> list[Result]:
@@ -213,8 +211,8 @@ class Engine:
         self._feed(symbol.alerts.source).closes.expect_close(symbol)
         return symbol
 
-    def _feed(self, source: str) -> Feed:
+    def _feed(self, source: str) -> FeedEngine:
         if source not in self._feeds:
-            self._feeds[source] = Feed(source, self._registry, self._fold_market)
+            self._feeds[source] = FeedEngine(source, self._registry, self._fold_market)
             self._feeds[source].closes.at_once = self._closes_at_once
         return self._feeds[source]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from connectors.batch import TradeBatch
 from connectors.errors import InputError
-from monitor.engine import codes, leaps, tuning
+from monitor.engine import clock_leaps, codes, tuning
 from monitor.engine.alerts.grouping import MarketStage
 from monitor.engine.calendar_notes import CalendarNotes
 from monitor.engine.carry_over import carry_over
@@ -19,13 +19,7 @@ from monitor.engine.kernel import compile_kernel
 from monitor.engine.market_changes import take_up_market
 from monitor.engine.registry import Registry
 from monitor.engine.snapshot import DaySnapshot
-from monitor.engine.state import (
-    PENDING_CAPACITY,
-    SIGNAL_CAPACITY,
-    FeedState,
-    Signal,
-    SymbolState,
-)
+from monitor.engine.state import PENDING_CAPACITY, SIGNAL_CAPACITY, FeedState, Signal, SymbolState
 from monitor.engine.symbol import Symbol
 from monitor.engine.timing import NEVER
 from monitor.events import Event
@@ -41,7 +35,7 @@ _NO_ROWS: Final = (
 )
 
 
-class Feed:
+class FeedEngine:
     def __init__(self, source: str, registry: Registry, fold_market: bool) -> None:
         self.source = source
         self.stage = MarketStage()
@@ -207,7 +201,9 @@ class Feed:
     def _follow_leap(self, slot: int) -> bool:
         """Whether the symbol's pending trades may go on."""
         registry = self._registry
-        if not leaps.weigh_leap(registry.symbols[slot], self.state, registry, self.advanced_ns):
+        if not clock_leaps.weigh_leap(
+            registry.symbols[slot], self.state, registry, self.advanced_ns
+        ):
             return False
         slots = registry.slots_of(self.source)
         pending = registry.column(SymbolState.pending)[slots[slots != slot]]
@@ -218,14 +214,14 @@ class Feed:
 
     def _rewind(self, symbol: Symbol, time_ns: int) -> None:
         symbol.state.behind = 0
-        if not leaps.was_wrong_leap(symbol, time_ns):
+        if not clock_leaps.was_wrong_leap(symbol, time_ns):
             return
         self._reject_pending(symbol)
         if symbol.in_session:
             self.closes.close_early(symbol, report=False)
         if not symbol.state.lead_ns:  # it was alone, and took the clock with it
             self.state.clock_ns, self.advanced_ns = time_ns, min(self.advanced_ns, time_ns)
-        leaps.rewind(symbol, self._registry, time_ns)
+        clock_leaps.rewind(symbol, self._registry, time_ns)
 
     def _reject_pending(self, symbol: Symbol) -> None:
         symbol.state.rejected[codes.FUTURE] += symbol.state.pending
@@ -293,7 +289,7 @@ class Feed:
             hours = symbol.session_from(expired_ns)
         symbol.open_session(hours, bar_ns, time_ns)
         if self.state.task == codes.TAKE_ROWS and not (self.state.wall_ns or self.advanced_ns):
-            leaps.doubt_the_clock(symbol, self.state, self._registry, time_ns)
+            clock_leaps.doubt_the_clock(symbol, self.state, self._registry, time_ns)
         if not s.extended:  # extended hours owe nobody a close, and end at the next trade
             self._registry.fit_extended(symbol)
             self.closes.expect_close(symbol)

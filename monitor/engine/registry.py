@@ -106,7 +106,7 @@ class Registry:
         symbol = self.find(source, name)
         if symbol.extended:
             self._free_slot(symbol.extended)
-        self._free_slot(symbol)  # the next to be taken, which `Feed` relies on
+        self._free_slot(symbol)  # the next to be taken, which `FeedEngine` relies on
         del self.slots[source][name]
         self._note_change()
 

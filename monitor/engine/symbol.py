@@ -12,14 +12,8 @@ from monitor.engine.alerts.builder import AlertBuilder
 from monitor.engine.calendars import Calendar, Hours
 from monitor.engine.detectors import Parameters, jump_test, parameters_for
 from monitor.engine.settings import Market
-from monitor.engine.state import (
-    ID_BYTES,
-    SymbolState,
-)
-from monitor.engine.timing import (
-    NEVER,
-    silence_limit_ns,
-)
+from monitor.engine.state import ID_BYTES, SymbolState
+from monitor.engine.timing import NEVER, silence_limit_ns
 from monitor.times import MINUTE_NS
 
 

@@ -12,9 +12,7 @@ from monitor.engine.detectors import jump_test
 from monitor.engine.snapshot import DaySnapshot
 from monitor.engine.status import SymbolStatus
 from monitor.engine.symbol import Symbol
-from monitor.engine.timing import (
-    FIRST_NS,
-)
+from monitor.engine.timing import FIRST_NS
 from monitor.times import SECOND_NS
 
 

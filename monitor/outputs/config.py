@@ -15,14 +15,7 @@ import msgspec
 from connectors.access import read_secret
 from connectors.broker import SCHEMES, Broker
 from connectors.errors import InputError
-from monitor.events import (
-    SEVERITIES,
-    Event,
-    Feed,
-    Severity,
-    event_id,
-    symbols_of,
-)
+from monitor.events import SEVERITIES, Event, Feed, Severity, event_id, symbols_of
 from monitor.times import SECOND_NS, parse_duration
 
 OutputKind = Literal["console", "jsonl", "mqtt", "webhook", "slack", "apprise"]

@@ -60,7 +60,7 @@ class Sinks:
 
     def send(self, events: Iterable[Event]) -> None:
         if self._request.send and (settings := self._request.settings):
-            from monitor.outputs.direct import send_events
+            from monitor.outputs.send_now import send_events
 
             outputs = [output for output in settings.output if output.kind != "console"]
             wanted = [event for event in events if any(x.wants(event) for x in outputs)]

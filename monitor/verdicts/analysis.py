@@ -16,12 +16,12 @@ from monitor.verdicts.grids import (
     pooling_grid,
     shape_grid,
 )
+from monitor.verdicts.interleaving import Stages, in_turns
 from monitor.verdicts.jump_search import BigJumps, find_big_jumps, find_small_jumps, strong_alerts
 from monitor.verdicts.jumps import judge_jumps, jumps_without_grid
 from monitor.verdicts.series import Series, day_series
 from monitor.verdicts.tail import FEW
 from monitor.verdicts.trade_time import allow_for_bursts, either_clock, trade_grid
-from monitor.verdicts.turns import Stages, in_turns
 from monitor.verdicts.verdict import Verdict, why_no_grid
 
 

@@ -16,9 +16,9 @@ from monitor.stats.result import Floats
 from monitor.times import SECOND_NS, format_time
 from monitor.verdicts.analysis import Analysis, analyse_in_stages
 from monitor.verdicts.day_range import day_range
+from monitor.verdicts.interleaving import Stages, in_turns
 from monitor.verdicts.packed_days import pooled_measures
 from monitor.verdicts.series import continuous_prices, log_returns
-from monitor.verdicts.turns import Stages, in_turns
 from monitor.verdicts.verdict import UNDECIDED, Tests, on_grid
 
 

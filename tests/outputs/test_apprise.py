@@ -12,8 +12,8 @@ from structlog.testing import capture_logs
 
 from connectors.errors import InputError
 from monitor.outputs.config import OutputConfig
-from monitor.outputs.direct import send_each
 from monitor.outputs.opening import open_sender
+from monitor.outputs.send_now import send_each
 from monitor.service.monitor import Monitor
 from tests.service.harness import Receiver, make_config, until
 from tests.support.alerts import feed_event, move, summary

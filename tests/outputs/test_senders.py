@@ -17,9 +17,9 @@ from connectors.errors import InputError, OperationalError
 from monitor.events import Gap, MarketMove, Retraction, encode_event
 from monitor.outputs import event_queue
 from monitor.outputs.config import OutputConfig, output_names
-from monitor.outputs.direct import send_events
 from monitor.outputs.jsonl import JsonLinesSender
 from monitor.outputs.mqtt import event_topic
+from monitor.outputs.send_now import send_events
 from monitor.service.monitor import Monitor
 from monitor.store import Trades
 from monitor.store.reader import Entry

@@ -13,11 +13,7 @@ from monitor.engine import codes, tuning
 from monitor.engine.alerts import episodes, wording
 from monitor.engine.alerts.episodes import Leg, OpenEpisode, Ranking
 from monitor.engine.alerts.summary import summary, true_end_ns
-from monitor.engine.state import (
-    QUEUE_CAPACITY,
-    Signal,
-    SymbolState,
-)
+from monitor.engine.state import QUEUE_CAPACITY, Signal, SymbolState
 from monitor.events import (
     SEVERITIES,
     Event,

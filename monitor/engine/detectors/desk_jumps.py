@@ -25,10 +25,7 @@ from monitor.engine.kernel.volatility import (
     variance_between,
 )
 from monitor.engine.settings import Market
-from monitor.engine.state import (
-    FeedState,
-    SymbolState,
-)
+from monitor.engine.state import FeedState, SymbolState
 
 UNFILTERED = ON_CLOCK = False
 

@@ -11,13 +11,8 @@ from monitor.engine.detectors import Parameters
 from monitor.engine.kernel.memory import compiled, emit
 from monitor.engine.kernel.volatility import hour_deviation, keep_statistic, push_square
 from monitor.engine.settings import Market
-from monitor.engine.state import (
-    FeedState,
-    SymbolState,
-)
-from monitor.engine.timing import (
-    NEVER,
-)
+from monitor.engine.state import FeedState, SymbolState
+from monitor.engine.timing import NEVER
 from monitor.stats.threshold import lee_hannig_threshold
 
 UNFILTERED = ON_CLOCK = True

@@ -6,9 +6,7 @@ import math
 
 from monitor.engine import codes
 from monitor.engine.kernel.memory import compiled
-from monitor.engine.state import (
-    SymbolState,
-)
+from monitor.engine.state import SymbolState
 
 
 @compiled

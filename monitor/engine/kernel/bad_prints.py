@@ -17,10 +17,7 @@ from monitor.engine import codes, tuning
 from monitor.engine.detectors import hooks
 from monitor.engine.kernel.memory import compiled, emit, inlined
 from monitor.engine.kernel.sampling import finish_intervals, sample
-from monitor.engine.state import (
-    FeedState,
-    SymbolState,
-)
+from monitor.engine.state import FeedState, SymbolState
 
 
 @compiled

@@ -11,10 +11,7 @@ from numba import from_dtype, njit, types
 
 from monitor.engine.kernel.loop import run_task
 from monitor.engine.kernel.memory import OPTIONS
-from monitor.engine.state import (
-    FeedState,
-    SymbolState,
-)
+from monitor.engine.state import FeedState, SymbolState
 
 
 def _source_digest() -> str:

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 from monitor.engine.kernel.memory import compiled
-from monitor.engine.state import (
-    SymbolState,
-)
+from monitor.engine.state import SymbolState
 
 
 @compiled

@@ -45,17 +45,8 @@ from monitor.engine.kernel.quotes import learn_spread, quoted_price
 from monitor.engine.kernel.row import Row, pending_row, set_pending
 from monitor.engine.kernel.sampling import keep_price
 from monitor.engine.kernel.trade_ids import is_duplicate
-from monitor.engine.state import (
-    FeedState,
-    SymbolState,
-)
-from monitor.engine.timing import (
-    FIRST_NS,
-    LAST_NS,
-    is_leap,
-    is_stamp_confirmed,
-    is_stamp_refuted,
-)
+from monitor.engine.state import FeedState, SymbolState
+from monitor.engine.timing import FIRST_NS, LAST_NS, is_leap, is_stamp_confirmed, is_stamp_refuted
 
 compiled(is_leap)
 compiled(is_stamp_confirmed)

@@ -12,13 +12,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
 
 from monitor.engine import codes
-from monitor.engine.state import (
-    REMEMBERED_IDS,
-    SIGNAL_CAPACITY,
-    FeedState,
-    Signal,
-    SymbolState,
-)
+from monitor.engine.state import REMEMBERED_IDS, SIGNAL_CAPACITY, FeedState, Signal, SymbolState
 
 _SIGNAL = Signal.dtype()
 _Function = TypeVar("_Function", bound=Callable[..., Any])

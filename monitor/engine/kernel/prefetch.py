@@ -6,11 +6,7 @@ from typing import Final
 
 from monitor.engine import codes
 from monitor.engine.kernel.memory import address_of, compiled, prefetch
-from monitor.engine.state import (
-    KEPT_MINUTES,
-    SymbolState,
-    offset_of,
-)
+from monitor.engine.state import KEPT_MINUTES, SymbolState, offset_of
 from monitor.times import MINUTE_NS
 
 CACHED_SYMBOLS: Final = 128  # up to here the state stays in the cache by itself

@@ -12,10 +12,7 @@ from monitor.engine.detectors import hooks
 from monitor.engine.kernel.accumulators import add_return, add_zero_returns
 from monitor.engine.kernel.intervals import end_of_interval_ns, intervals_before
 from monitor.engine.kernel.memory import compiled, grid, inlined, trade_grid
-from monitor.engine.state import (
-    FeedState,
-    SymbolState,
-)
+from monitor.engine.state import FeedState, SymbolState
 from monitor.times import SECOND_NS
 
 

@@ -6,14 +6,8 @@ from typing import Final
 
 from monitor.engine import codes, tuning
 from monitor.engine.kernel.memory import compiled, emit, id_links, recent_ids
-from monitor.engine.state import (
-    REMEMBERED_IDS,
-    FeedState,
-    SymbolState,
-)
-from monitor.engine.timing import (
-    NEVER,
-)
+from monitor.engine.state import REMEMBERED_IDS, FeedState, SymbolState
+from monitor.engine.timing import NEVER
 from monitor.times import DAY_NS
 
 _MASK: Final = REMEMBERED_IDS - 1

@@ -10,10 +10,7 @@ import math
 
 from monitor.engine import codes, tuning
 from monitor.engine.kernel.memory import compiled, emit, minutes, thresholds, window
-from monitor.engine.state import (
-    FeedState,
-    SymbolState,
-)
+from monitor.engine.state import FeedState, SymbolState
 from monitor.times import HOUR_NS, MINUTE_NS
 
 

@@ -20,7 +20,7 @@ def load_kernel() -> None:
         def on_start(self, _: object) -> None:
             if not self.said:
                 self.said = True
-                print("compiling the engine, once only: about 20 s", file=sys.stderr, flush=True)
+                print("compiling the engine, once only: about 30 s", file=sys.stderr, flush=True)
 
         def on_end(self, _: object) -> None:
             pass

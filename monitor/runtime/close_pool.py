@@ -31,7 +31,7 @@ _RESULTS_A_JOB: Final = 2000  # so that alerts do not wait for a job to fill
 _JOBS_AHEAD: Final = 32  # so that the engine goes on while a day's closes are worked off
 _MOST_WORKERS: Final = 8  # one engine keeps no more busy
 _MARK: Final = b"jumpmon bytes "
-_ONE_THREAD: Final = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+ONE_THREAD: Final = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
 
 def worker_count() -> int:
@@ -41,7 +41,7 @@ def worker_count() -> int:
 
 def worker_options() -> dict[str, Any]:
     """For a worker's `Popen`: our own import path, and out of reach of the terminal's Ctrl-C."""
-    env = {**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(map(str, sys.path))}
+    env = {**os.environ, **ONE_THREAD, "PYTHONPATH": os.pathsep.join(map(str, sys.path))}
     return {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "env": env, "process_group": 0}
 
 

@@ -18,16 +18,16 @@ from connectors.throttle import Throttle
 from monitor.cluster.backfill.task import run_task
 from monitor.cluster.extras import require_extra
 from monitor.logs import configure_logging
+from monitor.runtime.close_pool import ONE_THREAD
 
 _MAX_RESTARTS: Final = 3  # in a row, without a task finishing
 _CONNECT_SECONDS: Final = 10
-_ONE_THREAD: Final = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 
 
 class LocalPool:
     def __init__(self, workers: int) -> None:
-        for name in _ONE_THREAD:
-            os.environ.setdefault(name, "1")
+        for name, value in ONE_THREAD.items():
+            os.environ.setdefault(name, value)
         self._workers, self._restarts = workers, 0
         self._throttle = Throttle()
         self._executor = self._start()

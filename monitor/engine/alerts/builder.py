@@ -78,7 +78,8 @@ class AlertBuilder(msgspec.Struct, kw_only=True):
                 jump.severity != "notice" and jump.return_bp * move.return_bp > 0
             ):
                 events[-2:] = _as_one_page(jump, move)
-                self.pages_ns = self.pages_ns[: -1 if move.severity != "notice" else None]
+                if move.severity != "notice":  # both were counted
+                    self.pages_ns.pop()
         episode = self.episode
         until_ns = episode.until_ns if episode and episode.extended == s.extended else 0
         if until_ns and not s.follow_until_ns:

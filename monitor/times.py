@@ -7,6 +7,7 @@ import re
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from typing import Final
+from zoneinfo import ZoneInfo
 
 from connectors.errors import InputError
 
@@ -35,7 +36,19 @@ def format_time(time_ns: int) -> str:
 
 @lru_cache(maxsize=256)  # a market's symbols open, close and jump in the same few seconds
 def _format_seconds(seconds: int) -> str:
-    return f"{_EPOCH + timedelta(seconds=seconds):%Y-%m-%dT%H:%M:%S}"
+    return (_EPOCH + timedelta(0, seconds)).isoformat()[:19]
+
+
+def clock_words(time_ns: int, zone: str, *, dated: bool = False) -> str:
+    """Such as "09:30:00 EST", or "09:30:00 EST on 2025-03-03"."""
+    clock, date = _local_words(time_ns // SECOND_NS, zone)
+    return f"{clock} on {date}" if dated else clock
+
+
+@lru_cache(maxsize=1024)
+def _local_words(seconds: int, zone: str) -> tuple[str, str]:
+    instant = datetime.fromtimestamp(seconds, ZoneInfo(zone))
+    return f"{instant.time()} {instant.tzname()}", str(instant.date())
 
 
 def parse_time(text: str) -> int:

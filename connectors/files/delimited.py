@@ -97,25 +97,25 @@ class DelimitedTable(TextTable):
         places = self.places
         wanted = {str(places[role]): kind for role, kind in types.items()}
         names = [str(place) for place in range(self._width)]
-        options = (
-            arrow_csv.ReadOptions(column_names=names, block_size=MAX_LINE_BYTES),
-            # Empty lines stay, so that rows can be numbered without counting lines.
-            arrow_csv.ParseOptions(delimiter=self.delimiter, ignore_empty_lines=False),
-            arrow_csv.ConvertOptions(
-                column_types=wanted, include_columns=list(wanted), null_values=[""]
-            ),
+        reading = arrow_csv.ReadOptions(column_names=names, block_size=MAX_LINE_BYTES)
+        # Empty lines stay, so that rows can be numbered without counting lines.
+        parsing = arrow_csv.ParseOptions(delimiter=self.delimiter, ignore_empty_lines=False)
+        converting = arrow_csv.ConvertOptions(
+            column_types=wanted, include_columns=list(wanted), null_values=[""]
         )
 
         def parse(buffer: bytearray, size: int) -> Chunk | None:
             if buffer.find(b"\nEND|", max(size - 100, 0), size) >= 0:
                 return None
-            options[2].decimal_point = self.decimal  # which a later row may yet show
+            quoted = buffer.find(b'"', 0, size) >= 0
+            parsing.quote_char = quoted and '"'  # the parser is quicker without
+            converting.decimal_point = self.decimal  # which a later row may yet show
             try:
-                table = arrow_csv.read_csv(arrow_copy(buffer, size), *options)
+                table = arrow_csv.read_csv(arrow_copy(buffer, size), reading, parsing, converting)
             except pa.ArrowInvalid:
                 return None
             count = table.num_rows
-            if buffer.find(b'"', 0, size) >= 0 and count != line_count(buffer, size):
+            if quoted and count != line_count(buffer, size):
                 return None  # a stray quote has swallowed lines
             columns = {role: contiguous(table[str(places[role])]) for role in types}
             return Chunk(columns, range(1, count + 1), count)

@@ -36,8 +36,10 @@ def without_repeats(batches: Iterable[TradeBatch], counts: RowCounts) -> Iterato
 
 
 def _rivals(bars: TradeBatch) -> int:
-    order = np.lexsort((bars.symbol, bars.time_ns))
-    return int(_as_before(order, bars.time_ns, bars.symbol).sum())
+    """How many have the symbol and time of an earlier one. One key sorts far quicker than two."""
+    times = np.cumsum(np.diff(bars.time_ns, prepend=0) != 0)
+    keys = np.sort(times << 32 | bars.symbol)
+    return int(np.count_nonzero(keys[1:] == keys[:-1]))
 
 
 def _as_before(order: Ints, *columns: NDArray[Any]) -> Mask:

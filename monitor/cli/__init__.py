@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 
 # Each is a function of the same name in `monitor.cli.<name>`, with _ for -.
@@ -51,6 +52,8 @@ def main() -> None:
 
 
 def _run(names: list[str]) -> None:
+    # Nothing here gains from its threads, which spin for a tenth of a second as NumPy loads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from importlib import import_module
 
     import typer

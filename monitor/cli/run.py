@@ -48,10 +48,8 @@ def run(
 
     exit_on_signal()
 
-    import structlog
-
     from monitor.config import config_notes
-    from monitor.logs import configure_logging
+    from monitor.logs import configure_logging, log
     from monitor.service.flags import RunFlags, resolve, resolve_again
 
     if events == Path("-"):
@@ -62,7 +60,6 @@ def run(
     )
     settings = resolve(flags)
     configure_logging(settings.logging.level, settings.logging.style)
-    log = structlog.get_logger()
     for note in config_notes(settings) if settings.source else ():
         log.warning(note)
     if flags.path is None and calendar is None:

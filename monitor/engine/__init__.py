@@ -1,4 +1,4 @@
-"""The incremental engine. Importing it is cheap: Numba loads with the first batch."""
+"""The incremental engine. Importing it is cheap: its kernel loads with the first batch."""
 
 from monitor.engine.core import Engine
 from monitor.engine.feed import Result

@@ -50,7 +50,9 @@ class CStruct(_Structure):
     """Fields are `int`, `Int32`, `float` or `Annotated[list[...], length]`; 0 unless defaulted."""
 
     @classmethod
+    @cache
     def dtype(cls) -> np.dtype[np.void]:
+        """Always the same object, which the kernel checks by its address."""
         return np.dtype(cls._fields_, align=True)
 
     @classmethod

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 from connectors.actions import Action
 from monitor.engine import tuning
+from monitor.engine.kernel.bad_prints import rescale
 from monitor.engine.state import SymbolState
 from monitor.engine.symbol import Symbol
 from monitor.times import HOUR_NS
@@ -50,8 +51,6 @@ def _factor(symbol: Symbol, actions: Sequence[Action], today: str) -> float:
 
 
 def _restate(symbol: Symbol, factor: float) -> None:
-    from monitor.engine.kernel.bad_prints import rescale  # it loads Numba
-
     rescale(symbol.state, factor)
     symbol.state.tick_rate = 1  # the tick does not split with the share: learn it afresh
     symbol.arrays["grid"][0] *= factor  # a day without a night has opened at the last price

@@ -15,7 +15,7 @@ from monitor.engine.alerts.grouping import MarketStage
 from monitor.engine.calendar_notes import CalendarNotes
 from monitor.engine.carry_over import carry_over
 from monitor.engine.closes import Closes
-from monitor.engine.kernel import compile_kernel
+from monitor.engine.kernel.entry import kernel
 from monitor.engine.market_changes import take_up_market
 from monitor.engine.registry import Registry
 from monitor.engine.snapshot import DaySnapshot
@@ -128,7 +128,7 @@ class FeedEngine:
         return slots.copy()
 
     def _run(self, task: int, slot: int, columns: tuple[Any, ...] = _NO_ROWS) -> None:
-        kernel, s, row = compile_kernel(), self.state, 0
+        s, row = self.state, 0
         while True:
             # Meeting a need can run other tasks, so this one is stated afresh each time.
             s.task, s.slot, s.row = task, slot, row

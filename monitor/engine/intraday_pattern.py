@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
 from typing import Final
 
 import numpy as np
-from numpy.typing import NDArray
 
-from monitor.engine import tuning
-
-Floats = NDArray[np.float64]
+from monitor.engine import codes, tuning
+from monitor.native import Floats, Table, entry, scratch
 
 BUCKET_MINUTES: Final = 5
 BUCKETS: Final = 26 * 60 // BUCKET_MINUTES  # a session can last 25 hours when the clocks go back
-_SMOOTHING: Final = np.array(tuning.SMOOTHING[::-1])
 
 
-def new_history() -> Floats:
+def new_history() -> Table:
     """Per bucket: the weighted sum of past variances relative to the prior, and the weights."""
     return np.zeros((2, BUCKETS))
 
@@ -42,46 +40,82 @@ def _log_prior(minutes: int) -> Floats:
     return np.log(np.add.reduceat(prior, edges) / np.diff(edges, append=minutes))
 
 
-def _correction(history: Floats, minutes: int) -> Floats:
-    """What each bucket's prior is multiplied by.
+def new_table(history: Table, minutes: int, regular: bool) -> Table:
+    """The day's table, with the variance expected by each minute, in minutes of the day's mean.
+
+    A short day gets the prior alone.
+    """
+    table, shape = np.zeros((minutes + 1, codes.MINUTE_COLUMNS)), _log_prior(minutes)
+    correction = np.ones(len(shape))
+    if regular:
+        _correct(correction, history, shape)
+    _expect(table, _prior(minutes), correction)
+    return table
+
+
+def learn_day(history: Table, table: Table) -> None:
+    """Add a day's clipped squared returns, each already divided by the expected variance."""
+    shape = _log_prior(len(table) - 1)
+    _learn(history, table, shape, np.ones(len(shape)))
+
+
+@entry
+def _correct(correction: Floats, history: Table, shape: Floats) -> None:
+    """What each bucket's prior is multiplied by, if anything has been learnt.
 
     One day says little about one bucket, but much about how steep the whole pattern is. So each
     bucket is drawn towards the prior raised to the power that fits them all.
     """
-    shape = _log_prior(minutes)
-    sums, weights = history[:, : len(shape)]
-    if not (total := weights.sum()):
-        return np.ones(len(shape))
-    shape = shape - weights @ shape / total
-    seen = np.log(
-        np.maximum(sums, tuning.LEAST_CORRECTION * weights) / np.maximum(weights, 1e-9) + 1e-9
-    )
-    steepness = (weights * shape) @ seen / (weights @ shape**2 + tuning.STEEPNESS_WEIGHT)
-    guess = np.exp(weights @ seen / total + steepness * shape)
-    return np.asarray((tuning.PRIOR_WEIGHT * guess + sums) / (tuning.PRIOR_WEIGHT + weights))
-
-
-def expected_variance(history: Floats, minutes: int, regular: bool) -> Floats:
-    """Each minute's variance relative to the session's mean. A short day gets the prior alone."""
-    variance = _prior(minutes)
-    if regular:
-        variance = variance * _correction(history, minutes).repeat(BUCKET_MINUTES)[:minutes]
-    return np.asarray(variance / (variance.sum() / minutes))
-
-
-def learn_day(history: Floats, squares: Floats, spans: Floats) -> None:
-    """Add a day's clipped squared returns, each already divided by the expected variance."""
-    minutes = len(squares)
-    edges = np.arange(0, minutes, BUCKET_MINUTES)
-    squares, spans = np.add.reduceat(squares, edges), np.add.reduceat(spans, edges)
-    if not (total := squares.sum()):
+    total = centre = level = moment = spread = 0.0
+    for i in range(len(shape)):
+        total += history[1, i]
+        centre += history[1, i] * shape[i]
+    if not total:
         return
-    seen, level = spans > 0, total / spans.sum()
-    surprise = np.minimum(squares / np.where(seen, spans, 1.0) / level, tuning.MAX_SURPRISE)
-    weight = spans / (spans + tuning.HALF_WEIGHT_RETURNS)
-    count = len(edges)
-    today = weight * surprise * _correction(history, minutes), weight
-    history *= tuning.PATTERN_MEMORY
-    for row, values in enumerate(today):
-        padded = np.concatenate([values[:1], values, values[-1:]])
-        history[row, :count] += np.correlate(padded, _SMOOTHING)
+    centre /= total
+    for i in range(len(shape)):
+        weight, offset = history[1, i], shape[i] - centre
+        ratio = max(history[0, i], tuning.LEAST_CORRECTION * weight) / max(weight, 1e-9)
+        seen = math.log(ratio + 1e-9)
+        level += weight * seen / total
+        moment += weight * offset * seen
+        spread += weight * offset * offset
+    steepness = moment / (spread + tuning.STEEPNESS_WEIGHT)
+    for i in range(len(shape)):
+        guess = tuning.PRIOR_WEIGHT * math.exp(level + steepness * (shape[i] - centre))
+        correction[i] = (guess + history[0, i]) / (tuning.PRIOR_WEIGHT + history[1, i])
+
+
+@entry
+def _expect(table: Table, prior: Floats, correction: Floats) -> None:
+    total = 0.0
+    for minute in range(len(prior)):
+        total += prior[minute] * correction[minute // BUCKET_MINUTES]
+        table[minute + 1, codes.EXPECTED] = total
+    for minute in range(len(prior)):
+        table[minute + 1, codes.EXPECTED] /= total / len(prior)
+
+
+@entry
+def _learn(history: Table, table: Table, shape: Floats, correction: Floats) -> None:
+    today = scratch((2, len(shape)))  # each bucket's squares and spans, and then its history
+    all_squares = all_spans = 0.0
+    for minute in range(len(table) - 1):
+        today[0, minute // BUCKET_MINUTES] += table[minute, codes.SEEN_SQUARES]
+        today[1, minute // BUCKET_MINUTES] += table[minute, codes.SEEN_SPAN]
+        all_squares += table[minute, codes.SEEN_SQUARES]
+        all_spans += table[minute, codes.SEEN_SPAN]
+    if not all_squares:
+        return
+    _correct(correction, history, shape)
+    for i in range(len(shape)):
+        span = today[1, i]
+        surprise = today[0, i] / span / (all_squares / all_spans) if span else 0.0
+        today[1, i] = span / (span + tuning.HALF_WEIGHT_RETURNS)
+        today[0, i] = today[1, i] * min(surprise, tuning.MAX_SURPRISE) * correction[i]
+    for row in range(2):
+        for i in range(BUCKETS):
+            history[row, i] *= tuning.PATTERN_MEMORY
+        for i in range(len(shape)):
+            sides = today[row, max(i - 1, 0)] + today[row, min(i + 1, len(shape) - 1)]
+            history[row, i] += tuning.SMOOTHING * sides + (1 - 2 * tuning.SMOOTHING) * today[row, i]

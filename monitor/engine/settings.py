@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from fnmatch import fnmatchcase
+from functools import lru_cache
 from numbers import Integral, Real
 from os import PathLike
 from pathlib import Path
@@ -18,6 +19,8 @@ from monitor.times import HOUR_NS, SECOND_NS, parse_duration
 
 DEFAULT_MAX_SYMBOLS = 20_000  # the whole US list has 12,000
 MAX_WINDOW = 1_000_000
+
+_duration_ns = lru_cache(maxsize=64)(parse_duration)  # asked for at each symbol's open
 
 _KIND_WORDS: dict[Any, str] = {
     str: "text",
@@ -84,11 +87,11 @@ class Market(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
 
     @property
     def interval_ns(self) -> int:
-        return parse_duration(self.interval)
+        return _duration_ns(str(self.interval))
 
     @property
     def grid_ns(self) -> int:
-        return parse_duration(self.grid)
+        return _duration_ns(str(self.grid))
 
     @property
     def schedule(self) -> Calendar:

@@ -49,12 +49,8 @@ class SymbolState(CStruct):
     price_ns: int
     level_ns: int
     grid_at: int
-    window_at: int
-    minutes_at: int
     cell: Int32  # the grid point under way
     grid_size: Int32
-    window_next: Int32
-    minute_count: Int32
     trade_countdown: int  # good prices until the next point in trade time; see `trade_grid.py`
     trade_points: Int32
     trade_room: Int32
@@ -74,6 +70,10 @@ class SymbolState(CStruct):
     contract: int
     trade_stride: int
     trade_grid_at: int
+    idle_low: float  # see `hooks.on_routine_price`
+    idle_high: float
+    idle_end_ns: int
+    follow_last: float
     minutes_kept: int
     minute_end_ns: int
     minute_high: float
@@ -89,6 +89,10 @@ class SymbolState(CStruct):
     follow_until_ns: int  # the end of an episode that has paged
     # ---- Every interval
     start_ns: int  # of the segment
+    window_at: int
+    minutes_at: int
+    window_next: Int32
+    minute_count: Int32
     end_ns: int
     interval_ns: int
     first_ns: int
@@ -123,6 +127,9 @@ class SymbolState(CStruct):
     bounce: float  # the share of an interval's variance that is bid-ask bounce
     flat_evidence: float  # for "no time-of-day pattern"
     flat_weight: float
+    factor: float  # the latest `mean_factor`, and its stretch of time
+    factor_start_ns: int
+    factor_end_ns: int
     base_variance: float
     flat_variance: float
     variance: float
@@ -178,7 +185,6 @@ class SymbolState(CStruct):
     follow_high_ns: int
     follow_low: float
     follow_low_ns: int
-    follow_last: float
     waiting_variance: float
     waiting_level: float
     delayed_level: float

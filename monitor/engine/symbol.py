@@ -14,6 +14,7 @@ from monitor.engine.detectors import Parameters, jump_test, parameters_for
 from monitor.engine.settings import Market
 from monitor.engine.state import ID_BYTES, SymbolState
 from monitor.engine.timing import NEVER, silence_limit_ns
+from monitor.native import start_of
 from monitor.times import MINUTE_NS
 
 
@@ -56,7 +57,7 @@ class Symbol:
 
     def attach(self, name: str, array: NDArray[Any]) -> None:
         self.arrays[name] = array
-        setattr(self.state, f"{name}_at", array.__array_interface__["data"][0])
+        setattr(self.state, f"{name}_at", start_of(array))
 
     def remember_ids(self) -> None:
         self.attach("ids", np.zeros(ID_BYTES, np.uint8))
@@ -85,18 +86,15 @@ class Symbol:
     def lay_out(self, hours: Hours) -> None:
         """Make empty grids for the session."""
         s, self.hours = self.state, hours
-        s.open_ns = hours.open_ns
+        s.open_ns, s.factor_end_ns = hours.open_ns, 0
         length_ns = hours.close_ns - hours.open_ns
         if s.extended:  # one cell and one minute: no grid, and no intraday pattern
-            s.step_ns, expected = length_ns, np.ones(1)
+            s.step_ns, s.minute_count = length_ns, 1
         else:
-            count, regular = -(-length_ns // MINUTE_NS), self.is_regular(hours)
-            expected = intraday_pattern.expected_variance(self.history, count, regular)
-        s.grid_size, s.minute_count = -(-length_ns // s.step_ns) + 1, len(expected)
+            s.minute_count = -(-length_ns // MINUTE_NS)
+        s.grid_size, regular = -(-length_ns // s.step_ns) + 1, self.is_regular(hours)
         self.attach("grid", np.zeros(s.grid_size))
-        table = np.zeros((s.minute_count + 1, codes.MINUTE_COLUMNS))
-        table[1:, codes.EXPECTED] = np.cumsum(expected)
-        self.attach("minutes", table)
+        self.attach("minutes", intraday_pattern.new_table(self.history, s.minute_count, regular))
 
     def open_segment(self, segment: tuple[int, int], time_ns: int) -> None:
         s = self.state
@@ -124,12 +122,11 @@ class Symbol:
 
     def leave_session(self) -> None:
         """Learn the day's intraday pattern, and free its arrays."""
-        s, table = self.state, self.arrays["minutes"][:-1]
+        s = self.state
         assert self.hours is not None
         if s.trades and not s.extended:
             if self.is_regular(self.hours):
-                squares, spans = table[:, codes.SEEN_SQUARES], table[:, codes.SEEN_SPAN]
-                intraday_pattern.learn_day(self.history, squares, spans)
+                intraday_pattern.learn_day(self.history, self.arrays["minutes"])
             s.rejected[:], s.bad_prints, s.trades = [0] * len(s.rejected), 0, 0
             self.alerts.forget_session()
         s.due_ns = NEVER
@@ -140,7 +137,7 @@ class Symbol:
         self.attach("minutes", np.zeros((0, codes.MINUTE_COLUMNS)))
 
     def is_regular(self, hours: Hours) -> bool:
-        return hours.trading_ns == self.calendar.regular_ns(hours)
+        return not self.state.extended and hours.trading_ns == self.calendar.regular_ns(hours)
 
     def adopt_parameters(self, hours: Hours) -> Parameters:
         regular_ns = self.calendar.regular_ns(hours)

@@ -16,7 +16,7 @@ from monitor.engine.state import PENDING_CAPACITY, QUEUE_CAPACITY, SymbolState
 
 Points = NDArray[np.float32]  # rows of (price, seconds); seven digits are finer than any tick
 
-_FIRST_ROOM: Final = 64
+_FIRST_ROOM: Final = 256
 # A row can release every waiting print, and so can the close, before the kernel looks again.
 _SPARE: Final = 2 * (QUEUE_CAPACITY + PENDING_CAPACITY) // tuning.FIRST_TRADE_STRIDE + 2
 

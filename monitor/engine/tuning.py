@@ -102,7 +102,7 @@ LEAST_CORRECTION: Final = 0.01  # a bucket without a move must not give a varian
 PATTERN_MEMORY: Final = 0.95  # a day's weight in the next day's pattern: about a month
 HALF_WEIGHT_RETURNS: Final = 4.0  # a bucket with few returns says little
 MAX_SURPRISE: Final = 6.0  # one day's news must not become the pattern
-SMOOTHING: Final = (0.25, 0.5, 0.25)  # neighbouring buckets are alike
+SMOOTHING: Final = 0.25  # the weight of each neighbouring bucket, since they are alike
 
 # ---- The jump test of desk mode
 # Trades are tested all through an interval, which doubles the chance of a crossing, and against

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from monitor.engine.snapshot import DaySnapshot
 from monitor.engine.status import SymbolStatus
 from monitor.engine.symbol import Symbol
 from monitor.engine.timing import FIRST_NS
+from monitor.native import ArrayOf, Floats, Table, entry
 from monitor.times import SECOND_NS
 
 
@@ -25,9 +27,26 @@ def _measures(symbol: Symbol) -> dict[str, float]:
     }
 
 
-def _filled(grid: NDArray[np.float64]) -> NDArray[np.float64]:
+@entry
+def _fill(prices: Floats, grid: Floats) -> None:
     """The kernel writes only the points that had a trade."""
-    return grid[np.maximum.accumulate(np.where(grid > 0, np.arange(len(grid)), 0))]
+    price = 0.0
+    for point in range(len(grid)):
+        price = prices[point] = grid[point] or price
+
+
+def _filled(grid: Floats) -> Floats:
+    _fill(prices := np.empty(len(grid)), grid)
+    return prices
+
+
+@entry
+def _copy_minutes(columns: Annotated[Any, ArrayOf(np.float32, 2)], table: Table) -> None:
+    for minute in range(len(table) - 1):
+        expected = table[minute + 1, codes.EXPECTED] - table[minute, codes.EXPECTED]
+        columns[0, minute] = math.sqrt(expected)
+        columns[1, minute] = table[minute, codes.STATISTIC]
+        columns[2, minute] = table[minute, codes.THRESHOLD]
 
 
 def prices_so_far(symbol: Symbol) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
@@ -90,6 +109,7 @@ def snapshot(symbol: Symbol) -> DaySnapshot:
     rejected = zip(codes.REASONS, s.rejected, strict=True)
     # A session that an earlier version began has no such array.
     in_trade_time = symbol.arrays.get("trade_grid", np.zeros((0, 2), np.float32))[: s.trade_points]
+    _copy_minutes(minutes := np.empty((3, len(table) - 1), np.float32), table)
     return DaySnapshot(
         id=alerts.new_id("session", hours.close_ns),
         source=alerts.source,
@@ -124,7 +144,7 @@ def snapshot(symbol: Symbol) -> DaySnapshot:
         ),
         jumps=tuple((min(time_ns, hours.close_ns), size) for time_ns, size in alerts.jumps),
         rolls_ns=tuple(alerts.rolls_ns),
-        pattern=np.sqrt(np.diff(table[:, codes.EXPECTED])).astype(np.float32),
-        statistic=table[:-1, codes.STATISTIC].astype(np.float32),
-        threshold=table[:-1, codes.THRESHOLD].astype(np.float32),
+        pattern=minutes[0],
+        statistic=minutes[1],
+        threshold=minutes[2],
     )

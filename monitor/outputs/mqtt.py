@@ -9,13 +9,13 @@ from contextlib import suppress
 from typing import Final
 
 import aiomqtt
-import structlog
 
 from connectors.access import quotable
 from connectors.broker import Broker
 from connectors.retry import Backoff
 from connectors.throttle import Throttle
 from monitor.events import Event
+from monitor.logs import log
 from monitor.outputs.config import OutputConfig
 from monitor.outputs.sender import Sender, SendError
 from monitor.store.reader import Entry
@@ -105,7 +105,7 @@ class MqttSender(Sender):
         self._hang_ups.add(client)
         if len(self._hang_ups) >= _HANG_UPS_ON_A_TOPIC:
             self._strict = True
-            structlog.get_logger().warning(
+            log.warning(
                 "the broker hangs up on some topics: dots and spaces are now percent-encoded",
                 output=self.config.name or "mqtt",
             )

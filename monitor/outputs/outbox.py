@@ -17,10 +17,9 @@ from contextlib import suppress
 from itertools import takewhile
 from typing import Final
 
-import structlog
-
 from connectors.retry import Backoff
 from connectors.throttle import Throttle
+from monitor.logs import log
 from monitor.outputs.alert_text import is_page
 from monitor.outputs.event_queue import MAX_QUEUED, EventQueue
 from monitor.outputs.jsonl import JsonLinesSender
@@ -175,7 +174,7 @@ class Outbox:
             seconds = (now_ns - entry.raised_ns) / SECOND_NS
             self._metrics.count_delivery(self.name, "delivered", seconds)
         if self.failing:
-            structlog.get_logger().info("output is back", output=self.name, owed=self._retrying)
+            log.info("output is back", output=self.name, owed=self._retrying)
         self.failing = self._just_refused = False
         self._backoff.reset()
 

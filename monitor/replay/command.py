@@ -16,9 +16,10 @@ from connectors.batch import TradeBatch
 from connectors.errors import InputError
 from connectors.files import Tape, read_trades
 from monitor.engine import Engine, Market
+from monitor.engine.kernel import compile_kernel
 from monitor.replay.journal import replay_journal
 from monitor.replay.observers import Observers
-from monitor.replay.progress import load_kernel, progress_bar
+from monitor.replay.progress import progress_bar
 from monitor.replay.reading_notes import reading_notes, recognised
 from monitor.replay.request import Request
 from monitor.replay.results import ReplayResults
@@ -65,7 +66,7 @@ def replay_files(request: Request, tape: Tape) -> None:
         label = "sorting" if sorting else "replaying"
         with ExitStack() as stack:
             with progress_bar(label, share, not paced, results.closes):
-                load_kernel()
+                compile_kernel()
                 if paced:
                     batches = chain(list(islice(batches, 1)), batches)  # by now all has been read
                     say(*introduction(request, tape, markets))

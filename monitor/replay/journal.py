@@ -9,9 +9,10 @@ from pathlib import Path
 from connectors.errors import InputError
 from connectors.files.symbols import SymbolTable
 from monitor.engine import DaySnapshot, Engine, Result
+from monitor.engine.kernel import compile_kernel
 from monitor.events import symbols_of
 from monitor.replay.observers import Observers
-from monitor.replay.progress import load_kernel, progress_bar
+from monitor.replay.progress import progress_bar
 from monitor.replay.request import Request
 from monitor.replay.results import ReplayResults
 from monitor.replay.summary import markets_line, say
@@ -33,7 +34,7 @@ def replay_journal(request: Request, path: Path) -> None:
         results = ReplayResults(request, markets, stack)
         say(f"read {path}: a journal" + ("" if as_live else ", into an engine that starts cold"))
         say(markets_line(markets, " (as live)" if markets == live.markets else "", bars=False))
-        load_kernel()
+        compile_kernel()
         if as_live:
             playback = JournalReplay(path)
             with progress_bar(

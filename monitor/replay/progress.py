@@ -1,4 +1,4 @@
-"""Signs of life on standard error: a progress bar in a terminal, and word of a compilation."""
+"""A progress bar on standard error, if that is a terminal."""
 
 from __future__ import annotations
 
@@ -6,27 +6,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from monitor.engine.kernel import compile_kernel
 from monitor.text import counted
-
-
-def load_kernel() -> None:
-    """Says so if the kernel is not in Numba's cache, since compiling it looks like a hang."""
-    from numba.core import event
-
-    class Notice(event.Listener):  # type: ignore[misc]
-        said = False
-
-        def on_start(self, _: object) -> None:
-            if not self.said:
-                self.said = True
-                print("compiling the engine, once only: about 30 s", file=sys.stderr, flush=True)
-
-        def on_end(self, _: object) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Notice()):
-        compile_kernel()
 
 
 @contextmanager

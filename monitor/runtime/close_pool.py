@@ -22,7 +22,7 @@ import msgspec
 
 from monitor.engine import DaySnapshot, Result
 from monitor.events import decode_event
-from monitor.logs import configure_logging
+from monitor.logs import configure_logging_at_first_use
 from monitor.runtime.closing import session_lines, session_of
 
 IN_PROCESS: Final = 100  # closes: they take about as long as a worker takes to start
@@ -135,7 +135,7 @@ def work() -> None:
     """A worker. It ends when its input does, so it never outlives the replay."""
     if hasattr(signal, "SIGPIPE"):
         signal.signal(signal.SIGPIPE, signal.SIG_DFL)
-    configure_logging()
+    configure_logging_at_first_use()
     gc.set_threshold(100_000)  # imports make many objects, and the tests little garbage
     with suppress(EOFError):
         while True:

@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
-import structlog
-
 from monitor.engine import DaySnapshot, Result
 from monitor.events import Session, decode_event, encode_event
+from monitor.logs import log
 from monitor.times import format_time
 
 
@@ -41,7 +40,6 @@ def session_of(day: DaySnapshot) -> Session:
         decode_event(encode_event(session))  # refuses a number that is not finite
         return session
     except Exception as error:
-        log = structlog.get_logger()
         log.exception("the close-of-day tests failed, which is a bug", symbol=day.symbol)
         reason = f"the tests failed with {type(error).__name__}"
     verdicts = ("jumps", "activity", "brownian")

@@ -10,20 +10,17 @@ from itertools import chain
 from pathlib import Path
 from typing import Final, TypeAlias
 
-import structlog
-
 from connectors.batch import TradeBatch
 from connectors.errors import InputError
 from monitor.engine import DaySnapshot, Engine, Result
 from monitor.events import Event
+from monitor.logs import log
 from monitor.runtime.close_pool import with_pooled_sessions
 from monitor.runtime.closing import with_sessions
 from monitor.store.checkpoints import Checkpoint, open_checkpoint
 from monitor.store.records import Advance, Announce, Record, Rename, Retire, Settings, Trades
 
 KEPT_RECEIPTS: Final = 65_535  # the most messages that MQTT can have unacknowledged
-
-log = structlog.get_logger()
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,13 +11,12 @@ from collections import Counter
 from collections.abc import Awaitable, Callable, Sequence
 from typing import Final
 
-import structlog
-
 from connectors.source import FeedHealth
 from connectors.sources import SourceConfig
 from connectors.throttle import Throttle
 from monitor.engine import Market
 from monitor.events import Feed, FeedCondition, event_id
+from monitor.logs import log
 from monitor.runtime.driver import JournalDriver
 from monitor.text import duration
 from monitor.times import SECOND_NS, format_time, parse_duration
@@ -36,8 +35,6 @@ _ADVICE: Final = {
 }
 # A sound feed can have most trades rejected for other reasons, so those page only if all are.
 _FAULTS: Final = ("late", "future", "symbol_limit", "non_positive", "malformed")
-
-log = structlog.get_logger()
 
 
 class FeedWatch:

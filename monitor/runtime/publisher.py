@@ -6,10 +6,9 @@ import asyncio
 from collections.abc import Callable, Mapping, Sequence
 from typing import Final
 
-import structlog
-
 from monitor.engine import DaySnapshot, Result
 from monitor.events import Event
+from monitor.logs import log
 from monitor.outputs.config import OutputConfig, output_names
 from monitor.outputs.opening import open_sender
 from monitor.outputs.outbox import Outbox
@@ -21,8 +20,6 @@ from monitor.store import Record, RetentionConfig, Store
 
 _PRUNE_SECONDS: Final = 600.0
 _HANDOVER_SECONDS: Final = 3.0  # an event that is cut off in flight would be sent twice
-
-log = structlog.get_logger()
 
 
 def open_senders(outputs: Sequence[OutputConfig]) -> dict[str, Sender]:

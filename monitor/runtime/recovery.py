@@ -6,10 +6,9 @@ from collections.abc import Iterator
 from itertools import count
 from pathlib import Path
 
-import structlog
-
 from connectors.errors import InputError, OperationalError
 from monitor.engine import DaySnapshot, Engine, Result
+from monitor.logs import log
 from monitor.runtime.driver import JournalDriver
 from monitor.runtime.writer import as_entry
 from monitor.store import Store
@@ -17,8 +16,6 @@ from monitor.store.checkpoints import DamagedCheckpointError
 from monitor.store.disk import explained, set_aside
 from monitor.store.journal import BASE, CHECKPOINT, SEGMENT, numbered, read_segment, segments_at
 from monitor.store.records import Record, Settings
-
-log = structlog.get_logger()
 
 
 class JournalReplay:

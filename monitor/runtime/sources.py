@@ -7,13 +7,12 @@ import traceback
 from collections.abc import Sequence
 from pathlib import Path
 
-import structlog
-
 from connectors.errors import InputError, OperationalError
 from connectors.opening import open_source
 from connectors.retry import Backoff
 from connectors.source import Deliver, Source
 from connectors.sources import SourceConfig
+from monitor.logs import log
 
 _STABLE_SECONDS = 60.0
 
@@ -44,9 +43,7 @@ async def keep_feeding(source: Source, deliver: Deliver, receipts: Sequence[int]
         except Exception as error:
             source.health.subscribed = False
             source.health.error = _describe(error)
-            structlog.get_logger().error(
-                "source failed; restarting it", source=source.name, error=source.health.error
-            )
+            log.error("source failed; restarting it", source=source.name, error=source.health.error)
         if time.monotonic() - started > _STABLE_SECONDS:
             backoff.reset()
         await backoff.wait()

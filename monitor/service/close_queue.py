@@ -19,10 +19,9 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Final
 
-import structlog
-
 from connectors.retry import Backoff
 from monitor.events import Event, decode_event
+from monitor.logs import log
 from monitor.runtime.close_pool import IN_PROCESS, worker_count, worker_options
 from monitor.store.reader import Reader
 
@@ -64,7 +63,7 @@ class CloseQueue:
                     continue
                 except (OSError, EOFError) as error:
                     self.fault = f"the close-of-day worker failed: {error}"
-                    structlog.get_logger().error("close-of-day worker failed; will retry")
+                    log.error("close-of-day worker failed; will retry")
                     await self._stop_workers()
                     await backoff.wait()
                     continue

@@ -11,15 +11,11 @@ import signal
 import sys
 from pathlib import Path
 
-import structlog
-
 from connectors.errors import InputError
 from monitor.events import encode_event
-from monitor.logs import configure_logging
+from monitor.logs import configure_logging_at_first_use, log
 from monitor.runtime.closing import session_of
 from monitor.store.reader import Reader
-
-log = structlog.get_logger()
 
 
 def main(folder: Path) -> None:
@@ -27,7 +23,7 @@ def main(folder: Path) -> None:
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     for number in (signal.SIGTERM, signal.SIGHUP):  # the monitor may want its last days first
         signal.signal(number, signal.SIG_IGN)
-    configure_logging()
+    configure_logging_at_first_use()
     gc.set_threshold(100_000)  # imports make many objects, and the tests little garbage
     reader = Reader(folder)
     for line in sys.stdin:

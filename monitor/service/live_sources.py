@@ -7,12 +7,12 @@ from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from typing import Final
 
-import structlog
 from msgspec.structs import replace
 
 from connectors.source import FeedHealth, Source
 from connectors.sources import SourceConfig
 from monitor.events import Feed, FeedCondition
+from monitor.logs import log
 from monitor.runtime.driver import JournalDriver
 from monitor.runtime.feed_watch import FeedWatch
 from monitor.runtime.sources import keep_feeding, open_feed
@@ -77,7 +77,7 @@ class LiveSources:
         await cancel(each.feeding for each in old if each not in overlapping)
         for name, old_name in names.renamed.items():
             pipeline.apply(Rename(old_name, name))
-            structlog.get_logger().info("source renamed", source=name, was=old_name)
+            log.info("source renamed", source=name, was=old_name)
         names.save()
         self._start(sources, names, pipeline)
         if overlapping:

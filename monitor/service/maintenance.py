@@ -11,9 +11,8 @@ from functools import partial
 from pathlib import Path
 from typing import Final
 
-import structlog
-
 from connectors.errors import OperationalError
+from monitor.logs import log
 from monitor.outputs.engine_view import in_turns
 from monitor.outputs.prometheus import Metrics
 from monitor.runtime.writer import StoreWriter
@@ -30,8 +29,6 @@ SYNC_SECONDS: Final = 1.0  # the most that a power cut can take from the journal
 FORK_SYMBOLS: Final = 100  # below this, copying the state is as quick as a fork
 _IDLE_SEGMENT_BYTES: Final = 1_000_000  # of clock advances alone: about nine hours
 _RETIRE_SECONDS: Final = 600.0
-
-log = structlog.get_logger()
 
 
 class Maintenance:

@@ -11,7 +11,6 @@ from collections.abc import Callable, Collection, Mapping
 from contextlib import AsyncExitStack, ExitStack, closing
 from typing import Any, Final, Self
 
-import structlog
 from msgspec.structs import replace
 
 from connectors.errors import InputError, OperationalError
@@ -19,7 +18,7 @@ from connectors.source import Source
 from monitor.config import Config, config_notes
 from monitor.engine.kernel import compile_kernel
 from monitor.events import Event, event_time
-from monitor.logs import configure_logging
+from monitor.logs import configure_logging, log
 from monitor.outputs.prometheus import Metrics
 from monitor.outputs.sender import Sender
 from monitor.runtime.publisher import EventPublisher, open_senders
@@ -40,8 +39,6 @@ CLOSES_SECONDS: Final = 15.0  # what a stop allows them; the next start does the
 DELIVERIES_SECONDS: Final = 3.0
 _RECALLED_EVENTS: Final = 5000  # of each kind, for the desk page and the gauges
 _FIXED_KEYS: Final = ("state", "http", "retention")  # until the next start
-
-log = structlog.get_logger()
 
 
 class Monitor:
@@ -130,7 +127,7 @@ class Monitor:
         senders, heartbeat_url = open_senders(config.output), config.heartbeat.address()
         store = enter(Store(config.state, write=True))
         log.info("loading the engine; the very first start compiles it")
-        compile_kernel()
+        compile_kernel(quiet=True)
         self._driver = recover(store, Settings(config.market, config.max_symbols))
         reader = enter(Store(config.state))
         self._sources = LiveSources(reader, self._driver, self._tasks)

@@ -41,8 +41,7 @@ def serve(config: Config, load: Callable[[], Config]) -> None:
 
 
 async def _serve(config: Config, load: Callable[[], Config]) -> None:
-    import structlog
-
+    from monitor.logs import log
     from monitor.service.monitor import Monitor
 
     loop, signalled, asked_at = asyncio.get_running_loop(), asyncio.Event(), 0.0
@@ -52,7 +51,7 @@ async def _serve(config: Config, load: Callable[[], Config]) -> None:
         if not asked_at:
             asked_at = time.monotonic()
             signalled.set()
-            structlog.get_logger().info("stopping")
+            log.info("stopping")
         elif time.monotonic() - asked_at > _ECHO_SECONDS:
             os._exit(0)
 

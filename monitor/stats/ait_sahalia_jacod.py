@@ -9,11 +9,12 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterable, Sequence
-from typing import Final
+from typing import Final, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from monitor.native import compiled, entry
 from monitor.stats.result import (
     Floats,
     TestResult,
@@ -25,7 +26,7 @@ from monitor.stats.result import (
     require,
     whole,
 )
-from monitor.stats.scale import coarsen, continuous_deviation
+from monitor.stats.scale import continuous_deviation
 
 CUTOFF_DEVIATIONS: Final = 8.0
 _VARIANCE_CUTOFF_DEVIATIONS: Final = 5.0
@@ -114,23 +115,20 @@ def _finite(days: list[_Day], p: float, k: int, *, truncated: bool = True) -> Te
     k = whole(k, "k", 2)
     if max(len(r) for r, _ in days) < 2 * k:
         raise Undecidable("too_short", f"needs at least {2 * k} returns")
-    fine, unit = _kept(days)
+    unit = _unit(days)
+    fine = _variations(days, 1, unit, p, p)
     counted = days if truncated else [(r, math.inf) for r, _ in days]
-    coarse = np.concatenate([_within(coarsen(r, k), u) for r, u in counted])
-    powers = _power(fine / unit, p)
-    total = powers.sum() if truncated else _power(_kept(counted)[0] / unit, p).sum()
-    ratio = _power(coarse / unit, p).sum() / total
-    deviation = np.sqrt(variance_constant(p, k) * (powers @ powers)) / powers.sum()
-    return _result(ratio, k ** (p / 2 - 1), deviation, days)
+    total = fine.p if truncated else _variations(counted, 1, unit, p, p).p
+    deviation = math.sqrt(variance_constant(p, k) * fine.pp) / fine.p
+    return _result(_variations(counted, k, unit, p, p).p / total, k ** (p / 2 - 1), deviation, days)
 
 
 def _infinite(days: list[_Day], p: float, q: float, gamma: float) -> TestResult:
     require(2 < p < q <= 50, "the powers must satisfy 2 < p < p_prime <= 50")
     require(1 < gamma <= 100, "gamma must be above 1 and at most 100")
-    narrow, unit = _kept(days)
-    wide = np.concatenate([_within(r, gamma * u) for r, u in days])
-    narrow_ratio, narrow_p, narrow_q, narrow_pq = _relative_moments(narrow / unit, p, q)
-    wide_ratio, wide_p, wide_q, wide_pq = _relative_moments(wide / unit, p, q)
+    unit, widened = _unit(days), [(r, gamma * u) for r, u in days]
+    narrow_ratio, narrow_p, narrow_q, narrow_pq = _variations(days, 1, unit, p, q).relative()
+    wide_ratio, wide_p, wide_q, wide_pq = _variations(widened, 1, unit, p, q).relative()
     variance = (
         narrow_p
         + narrow_q
@@ -143,37 +141,68 @@ def _infinite(days: list[_Day], p: float, q: float, gamma: float) -> TestResult:
     return _result(wide_ratio / narrow_ratio, limit, limit * np.sqrt(variance), days)
 
 
-def _relative_moments(sizes: Floats, p: float, q: float) -> Floats:
-    """B(q)/B(p), then B(2p)/B(p)², B(2q)/B(q)² and B(p+q)/(B(p)B(q))."""
-    low, high = _power(sizes, p), _power(sizes, q)
-    ratio = high.sum() / low.sum()
-    low, high = low / low.sum(), high / high.sum()
-    return np.array([ratio, low @ low, high @ high, low @ high])
-
-
 def _result(ratio: float, limit: float, deviation: float, days: list[_Day]) -> TestResult:
-    z = (ratio - limit) / deviation
+    z = (ratio - limit) / np.float64(deviation)
     return TestResult(ratio, z, normal_cdf(z), details={"days": len(days)} if len(days) > 1 else {})
 
 
-def _power(x: Floats, p: float) -> Floats:
-    """The usual powers by multiplying, which is ten times faster."""
-    if p in (3, 4):
-        return x * x * (x if p == 3 else x * x)
-    return np.power(x, p)
+class _Variations(NamedTuple):
+    """B(p), B(q), B(2p), B(2q) and B(p+q)."""
+
+    p: float
+    q: float
+    pp: float
+    qq: float
+    pq: float
+
+    def relative(self) -> tuple[float, float, float, float]:
+        p, q = self.p, self.q
+        return q / p, self.pp / p / p, self.qq / q / q, self.pq / p / q
 
 
-def _within(r: Floats, cutoff: float) -> Floats:
-    sizes = np.abs(r)
-    return sizes[sizes <= cutoff]
+def _variations(days: list[_Day], k: int, unit: float, p: float, q: float) -> _Variations:
+    """On sums of k returns."""
+    each = [_add_powers(r, k, cutoff, unit, p, q) for r, cutoff in days]
+    return _Variations(*(each[0] if len(each) == 1 else map(sum, zip(*each, strict=True))))
 
 
-def _kept(days: list[_Day]) -> tuple[Floats, float]:
-    """The sizes within the cutoffs, and the largest as a unit that keeps powers in range."""
-    sizes = np.concatenate([_within(r, u) for r, u in days])
-    if not sizes.any():
+def _unit(days: list[_Day]) -> float:
+    """The largest size within the cutoffs, which keeps powers in range."""
+    if not (unit := max([_largest_within(r, cutoff) for r, cutoff in days])):
         raise Undecidable("degenerate", "no move is smaller than the cutoff")
-    return sizes, float(sizes.max())
+    return unit
+
+
+@entry
+def _largest_within(r: Floats, cutoff: float) -> float:
+    largest = 0.0
+    for i in range(len(r)):
+        largest = max(largest, abs(r[i]) if abs(r[i]) <= cutoff else 0.0)
+    return largest
+
+
+@entry
+def _add_powers(
+    r: Floats, k: int, cutoff: float, unit: float, p: float, q: float
+) -> tuple[float, float, float, float, float]:
+    of_p = of_q = of_pp = of_qq = of_pq = 0.0
+    for step in range(len(r) // k):
+        move = 0.0
+        for i in range(k):
+            move += r[step * k + i]
+        if abs(move) <= cutoff:
+            low, high = _power(abs(move) / unit, p), _power(abs(move) / unit, q)
+            of_p, of_q = of_p + low, of_q + high
+            of_pp, of_qq, of_pq = of_pp + low * low, of_qq + high * high, of_pq + low * high
+    return of_p, of_q, of_pp, of_qq, of_pq
+
+
+@compiled
+def _power(x: float, p: float) -> float:
+    """The usual powers by multiplying, which is ten times faster."""
+    if p == 3 or p == 4:
+        return x * x * (x if p == 3 else x * x)
+    return math.pow(x, p)
 
 
 def _day(r: ArrayLike, cutoff: float | None) -> _Day:

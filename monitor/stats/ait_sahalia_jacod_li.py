@@ -10,12 +10,13 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass
-from typing import Final
+from typing import Final, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from monitor.native import Table, compiled, entry, scratch, view
+from monitor.stats.arithmetic import dot, largest_size, total
 from monitor.stats.noisy_variance import NoiseSplit, split_noise
 from monitor.stats.result import (
     Floats,
@@ -39,12 +40,9 @@ _NO_JUMPS: Final = "the price has no jumps"
 _JUMPS: Final = "the price has jumps"
 
 
-@dataclass(frozen=True)
-class _Averaged:
+class _Averaged(NamedTuple):
     k: int
-    means: Floats  # Z̄(g), eq. 3.7
-    noises: Floats  # Ẑ(g)
-    within: Floats  # 1 where |Z̄(g)| is within the cutoff
+    rows: Table  # Z̄(g) squared, eq. 3.7; Ẑ(g); and 1 where |Z̄(g)| is within the cutoff
     variation: float  # V̄(Z, g, 4), eq. 3.11
     ratio: float  # S, eq. 3.13
 
@@ -55,21 +53,10 @@ def preaveraged_no_jumps(
 ) -> TestResult:
     """S of eq. 3.13, with the variance of eq. 3.19–3.20. Rejects for low z."""
     a = _averaged(r, window, step, truncation)
-    squares = a.means * a.means
-    mean_powers, noise_powers = [a.within], [np.ones_like(squares)]
-    for _ in range(4):
-        mean_powers.append(mean_powers[-1] * squares)
-        noise_powers.append(noise_powers[-1] * a.noises)
-    mixed = [mean_powers[j] @ noise_powers[4 - j] for j in range(5)]  # V*(2j, 4−j), eq. 3.18
-    total = sum(
-        weight
-        / (normal_moment(2 * w) * 2 ** (4 - w) * _G_SQUARED**w)
-        * sum(rho * mixed[w - j] for j, rho in enumerate(bias_weights(2 * w)))
-        for w, weight in enumerate(VARIANCE_WEIGHTS)
-    )
-    if not total > 0:
+    variance = _mixed_variations(a.rows, _mixed_weights())
+    if not variance > 0:
         raise Undecidable("all_noise", "the variance left after removing noise is not positive")
-    z = (a.ratio - 2) * a.variation / (2 * np.sqrt(a.k * total))
+    z = (a.ratio - 2) * a.variation / (2 * math.sqrt(a.k * variance))
     return TestResult(a.ratio, z, normal_cdf(z))
 
 
@@ -88,21 +75,12 @@ def preaveraged_jumps(
     """
     a = _averaged(r, window, step, truncation)
     local = 3 * a.k if local_window is None else whole(local_window, "local_window", 1)
-    reach = a.k + local
-    if len(a.means) <= reach:
-        raise Undecidable("too_short", f"needs at least {reach + a.k} returns")
-    squares = a.means * a.means
-    sixths = squares * squares * squares
-    spots = ((squares - a.noises / 2) / _G_SQUARED, a.noises / 2)
-    total = 0.0
-    for spot, (psi_before, psi_after) in zip(spots, _psi(), strict=True):
-        sums = np.cumsum(spot * a.within)
-        eta = (sums[local:] - sums[:-local]) / local  # eq. 3.22, times kΔ
-        before, after = sixths[reach:] @ eta[: -a.k], sixths[: 1 - reach] @ eta[a.k - 1 :]
-        total += float(psi_before * before + psi_after * after)
-    if not total > 0:
+    if a.rows.shape[1] <= a.k + local:
+        raise Undecidable("too_short", f"needs at least {2 * a.k + local} returns")
+    variance = _variance_with_jumps(a.rows, a.k, local, _psi())
+    if not variance > 0:
         raise Undecidable("all_noise", "the variance left after removing noise is not positive")
-    z = (a.ratio - 1) * a.variation / (4 * np.sqrt(a.k * total / _G_SIXTH))
+    z = (a.ratio - 1) * a.variation / (4 * math.sqrt(a.k * variance / _G_SIXTH))
     return TestResult(a.ratio, z, normal_cdf(-z))
 
 
@@ -113,12 +91,9 @@ def noise_robust_variance(r: ArrayLike, window: int | None = None) -> NoiseSplit
     sums stand in for ḡ, so that short windows leave no bias. Jumps count as the price's own.
     """
     try:
-        returns, k, unit = _prepared(r, window)
-        weights, of_noise = _weights(k, 1)
-        means, noises = _preaverage(returns, weights, of_noise)
-        gain = weights @ weights - of_noise.sum() / 2
-        variance = float(means @ means - noises.sum() / 2) / len(means) / float(gain)
-        return split_noise(returns, variance, unit)
+        returns, k = _prepared(r, window)
+        unit = largest_size(returns)
+        return split_noise(returns / unit, _robust_variance(returns, unit, k), unit)
     except Undecidable as error:
         return NoiseSplit(reason=str(error))
 
@@ -132,13 +107,12 @@ def bias_weights(p: int) -> tuple[float, ...]:
     )
 
 
-def _prepared(r: ArrayLike, window: int | None) -> tuple[Floats, int, float]:
-    """Returns in units of the largest, the window, and that unit."""
+def _prepared(r: ArrayLike, window: int | None) -> tuple[Floats, int]:
+    """The returns and the window."""
     returns = as_returns(r, 50 if window is None else 4 * whole(window, "window", 4))
     # A multiple of four puts the corners of both weight functions on the grid.
     k = 4 * max(2, round(0.7 * math.sqrt(len(returns)) / 4)) if window is None else int(window)
-    unit = float(np.abs(returns).max())
-    return returns / unit, k, unit
+    return returns, k
 
 
 def _averaged(r: ArrayLike, window: int | None, step: float | None, truncation: float) -> _Averaged:
@@ -149,49 +123,120 @@ def _averaged(r: ArrayLike, window: int | None, step: float | None, truncation: 
 def _average(r: bytes, window: int | None, step: float | None, truncation: float) -> _Averaged:
     require(step is None or 0 < step < math.inf, "step must be above 0")
     require(truncation > 0, "truncation must be above 0")
-    returns, k, _ = _prepared(np.frombuffer(r), window)
+    returns, k = _prepared(np.frombuffer(r), window)
     step = 1 / (252 * len(returns)) if step is None else step
-    means, noises = _preaverage(returns, *_weights(k, 1))
-    second = means @ means - noises.sum() / 2
-    wide, narrow = _fourth(means, noises), _fourth(*_preaverage(returns, *_weights(k, 2)))
+    rows = np.empty((3, len(returns) - k + 1))
+    second, wide, narrow = _fill_rows(rows, returns, k, truncation * step**-0.01)
     if min(second, wide, narrow) <= 0:
         raise Undecidable("all_noise", "no variation is left after removing noise")
-    cutoff = truncation * math.sqrt(second / (len(returns) * step)) * step**0.49
-    within = (np.abs(means) <= cutoff).astype(np.float64)
-    return _Averaged(k, means, noises, within, wide, wide / (2 * narrow))
+    return _Averaged(k, rows, wide, wide / (2 * narrow))
 
 
-def _tent(x: Floats) -> Floats:
-    return np.maximum(np.minimum(x, 1 - x), 0)
+@entry
+def _fill_rows(rows: Table, r: Floats, k: int, deviations: float) -> tuple[float, float, float]:
+    """Returns V̄(Z, g, 2), V̄(Z, g, 4) and V̄(Z, h, 4), in units of the largest return."""
+    unit, narrow = largest_size(r), scratch((2, rows.shape[1]))
+    _preaverage(rows, r, unit, k, 1.0)
+    _preaverage(narrow, r, unit, k, 2.0)
+    second = total(rows[0]) - total(rows[1]) / 2
+    for i in range(rows.shape[1]):
+        rows[2, i] = rows[0, i] <= deviations * deviations * second / len(r)
+    return second, _fourth(rows), _fourth(narrow)
 
 
-@functools.lru_cache
-def _weights(k: int, speed: int) -> tuple[Floats, Floats]:
-    """Of g(speed × x) on the returns, and of its squared steps on their squares."""
-    weights = _tent(speed * np.arange(k + 1) / k)
-    return weights[1:], np.diff(weights) ** 2
+@entry
+def _robust_variance(r: Floats, unit: float, k: int) -> float:
+    rows = scratch((2, len(r) - k + 1))
+    gain = _preaverage(rows, r, unit, k, 1.0)
+    return (total(rows[0]) - total(rows[1]) / 2) / len(rows[0]) / gain
 
 
-def _preaverage(r: Floats, weights: Floats, of_noise: Floats) -> tuple[Floats, Floats]:
-    return np.correlate(r, weights), np.correlate(r * r, of_noise)
+@compiled
+def _tent(x: float) -> float:
+    return max(min(x, 1 - x), 0.0)
 
 
-def _fourth(means: Floats, noises: Floats) -> float:
-    squares = means * means
-    return float(squares @ squares - 3 * (squares @ noises) + 0.75 * (noises @ noises))
+@compiled
+def _preaverage(rows: Table, r: Floats, unit: float, k: int, speed: float) -> float:
+    """Z̄ squared and Ẑ, for the weights g(speed × x). Returns the gain of a unit variance."""
+    x, weights, of_noise = scratch((2, len(r))), scratch(k), scratch(k)
+    for i in range(len(r)):
+        x[0, i] = r[i] / unit
+        x[1, i] = x[0, i] * x[0, i]
+    for j in range(k):
+        weights[j] = _tent(speed * (j + 1) / k)
+        step = weights[j] - _tent(speed * j / k)
+        of_noise[j] = step * step
+    means, noises = _correlate(x[0], weights), _correlate(x[1], of_noise)
+    for i in range(len(means)):
+        rows[0, i], rows[1, i] = means[i] * means[i], noises[i]
+    return dot(weights, weights) - total(of_noise) / 2
+
+
+@view
+def _correlate(values: Floats, weights: Floats) -> Floats:
+    sums: Floats = scratch(len(values) - len(weights) + 1)
+    for j in range(len(weights)):
+        weight, shifted = weights[j], values[j:]
+        for i in range(len(sums) if weight else 0):
+            sums[i] += weight * shifted[i]
+    return sums
+
+
+@compiled
+def _fourth(rows: Table) -> float:
+    return dot(rows[0], rows[0]) - 3 * dot(rows[0], rows[1]) + 0.75 * dot(rows[1], rows[1])
 
 
 @functools.cache
-def _psi() -> tuple[tuple[float, float], ...]:
-    """(Ψ₋, Ψ₊) and (Ψ′₋, Ψ′₊) of eq. 3.24, by the midpoint rule."""
+def _mixed_weights() -> Floats:
+    """Of each V*(2j, 4−j) in eq. 3.19–3.20, once each power is cleared of noise."""
+    weights = np.zeros(5)
+    for w, weight in enumerate(VARIANCE_WEIGHTS):
+        scale = weight / (normal_moment(2 * w) * 2 ** (4 - w) * _G_SQUARED**w)
+        weights[w::-1] += scale * np.array(bias_weights(2 * w))
+    return weights
+
+
+@entry
+def _mixed_variations(rows: Table, w: Floats) -> float:
+    """The sum of V*(2j, 4−j), eq. 3.18, with the weights `w`."""
+    result = 0.0
+    for i in range(rows.shape[1]):
+        a, b = rows[0, i], rows[1, i]
+        low = (w[0] * b * b + w[1] * a * b + w[2] * a * a) * b * b
+        result += rows[2, i] * (low + (w[3] * b + w[4] * a) * a * a * a)
+    return result
+
+
+@entry
+def _variance_with_jumps(rows: Table, k: int, local: int, psi: Floats) -> float:
+    count, result = rows.shape[1], 0.0
+    prices, noises = scratch(count + 1), scratch(count + 1)  # running sums of the spot variances
+    for i in range(count):
+        prices[i + 1] = prices[i] + rows[2, i] * (rows[0, i] - rows[1, i] / 2) / _G_SQUARED
+        noises[i + 1] = noises[i] + rows[2, i] * rows[1, i] / 2
+    for i in range(count - local):
+        price = (prices[i + local + 1] - prices[i + 1]) / local  # eq. 3.22, times kΔ
+        noise = (noises[i + local + 1] - noises[i + 1]) / local
+        later = rows[0, i + k + local] if i + k + local < count else 0.0
+        earlier = rows[0, i - k + 1] if i >= k - 1 else 0.0
+        result += later * later * later * (psi[0] * price + psi[2] * noise)
+        result += earlier * earlier * earlier * (psi[1] * price + psi[3] * noise)
+    return result
+
+
+@functools.cache
+def _psi() -> Floats:
+    """Ψ₋, Ψ₊, Ψ′₋ and Ψ′₊ of eq. 3.24, by the midpoint rule."""
     points = 400
     x = (np.arange(points) + 0.5) / points
-    g, h = _tent(x), _tent(2 * x)
+    g, h = (np.array([_tent(speed * each) for each in x]) for speed in (1, 2))
     slopes = (np.sign(0.5 - x), 2 * np.sign(0.25 - x) * (x < 0.5))
     constants = []
     for of_g, of_h in ((g, h), slopes):
         lagged = np.correlate(g**3, of_g, "full") - 2 * np.correlate(h**3, of_h, "full")
         squares = lagged**2 / points**3
         squares[points - 1] /= 2
-        constants.append((float(squares[points - 1 :].sum()), float(squares[:points].sum())))
-    return tuple(constants)
+        constants += [squares[points - 1 :].sum(), squares[:points].sum()]
+    return np.array(constants)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
 from numpy.typing import ArrayLike
 
+from monitor.native import compiled, entry, scratch
+from monitor.stats.arithmetic import dot, largest_size
 from monitor.stats.result import (
     Floats,
     TestResult,
@@ -36,30 +37,41 @@ def kong_liu_jing(
     require(0 < span < math.inf, "span must be above 0")
     returns = as_returns(r, 20 if block is None else 2 * whole(block, "block", 2))
     k = round(1.5 * math.sqrt(len(returns))) if block is None else int(block)
-    if rescale:
-        returns = returns / np.abs(returns).max()
-        returns *= math.sqrt(span / (returns @ returns))
     step = span / len(returns)
     require(step < 1, "span must be smaller than the number of returns")
-    bipower = math.pi / 2 * (np.abs(returns[1:]) @ np.abs(returns[:-1]))
+    bipower, u, z = _statistic(returns, k, span, rescale)
     if not bipower:
         raise Undecidable("degenerate", "no two successive returns both move")
-    u = 0.18 * math.log(1 / step) ** (-1 / 30) / np.sqrt(bipower / span)
     if not u * u > step:
         raise Undecidable("degenerate", "returns this large make the test's γ negative; rescale")
-    gamma = 0.2 / np.log(u * u / step)
-    blocks = returns[: len(returns) // (2 * k) * 2 * k].reshape(-1, 2 * k) / math.sqrt(step)
-    changes = blocks[:, 1:] - blocks[:, :-1]
-    late, early = _spot_variances(changes[:, 1::2], u), _spot_variances(changes[:, :-1:2], u)
-    difference = 2 * k * step * (late.sum() - early.sum())
-    quarticity = k * step * (late @ late + early @ early)
-    z = (difference - gamma * math.sqrt(step)) / (2 * np.sqrt(quarticity * step))
     return TestResult(z, z, normal_cdf(z))
 
 
-def _spot_variances(changes: Floats, u: float) -> Floats:
-    """Each block's variance less its bias. Eq. 3.4 misprints the square of the sinh away."""
-    k = changes.shape[1] + 1
-    exponent = -np.log(np.maximum(np.cos(u * changes).sum(axis=1) / (k - 1), 1 / math.sqrt(k)))
-    variances: Floats = (exponent - np.sinh(exponent) ** 2 / (k - 1)) / (u * u)
-    return variances
+@entry
+def _statistic(r: Floats, k: int, span: float, rescale: bool) -> tuple[float, float, float]:
+    """The bipower variation, the frequency u that it implies, and z."""
+    x, step, unit = scratch(len(r)), span / len(r), largest_size(r) if rescale else 1.0
+    for i in range(len(r)):
+        x[i] = r[i] / unit
+    factor, bipower = math.sqrt(span / dot(x, x)) if rescale else 1.0, 0.0
+    for i in range(len(r) - 1):
+        bipower += math.pi / 2 * abs(factor * x[i]) * abs(factor * x[i + 1])
+    u = 0.18 * math.pow(math.log(1 / step), -1 / 30) / math.sqrt(bipower / span)
+    difference = quarticity = 0.0
+    for block in range(len(r) // (2 * k)):
+        early = _spot_variance(x[2 * k * block :], k, u, factor / math.sqrt(step))
+        late = _spot_variance(x[2 * k * block + 1 :], k, u, factor / math.sqrt(step))
+        difference += 2 * k * step * (late - early)
+        quarticity += k * step * (late * late + early * early)
+    gamma = 0.2 / math.log(u * u / step)
+    return bipower, u, (difference - gamma * math.sqrt(step)) / (2 * math.sqrt(quarticity * step))
+
+
+@compiled
+def _spot_variance(x: Floats, k: int, u: float, factor: float) -> float:
+    """From the first k − 1 pairs, less its bias. Eq. 3.4 misprints the square of the sinh away."""
+    cosines = 0.0
+    for pair in range(k - 1):
+        cosines += math.cos(u * factor * (x[2 * pair + 1] - x[2 * pair]))
+    exponent = -math.log(max(cosines / (k - 1), 1 / math.sqrt(k)))
+    return (exponent - math.sinh(exponent) * math.sinh(exponent) / (k - 1)) / (u * u)

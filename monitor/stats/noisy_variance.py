@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from monitor.stats.arithmetic import largest_size
 from monitor.stats.result import Floats, Undecidable, as_returns, finite, require, whole
 
 
@@ -80,7 +81,7 @@ def split_noise(returns: Floats, variance: float, unit: float) -> NoiseSplit:
 def _split(r: ArrayLike, at_least: int, estimate: Callable[[Floats], float]) -> NoiseSplit:
     try:
         returns = as_returns(r, max(at_least, 50))
-        unit = float(np.abs(returns).max())
+        unit = largest_size(returns)
         return split_noise(returns / unit, estimate(returns / unit) / len(returns), unit)
     except Undecidable as error:
         return NoiseSplit(reason=str(error))

@@ -7,13 +7,13 @@ level η, set so that a sample leaves it somewhere with probability α.
 from __future__ import annotations
 
 import math
-from statistics import NormalDist
 from typing import Final
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from monitor.stats.distributions import normal_scores, normal_tail, rank_tails
+from monitor.native import entry, scratch
+from monitor.stats.distributions import normal_quantile, normal_score, normal_tail, rank_tail
 from monitor.stats.result import Floats, TestResult, as_returns, hypothesis_test, require, whole
 
 FEWEST_STATISTICS: Final = 20
@@ -31,13 +31,8 @@ def qq_test_of_statistics(statistics: ArrayLike, degrees: float | None = None) -
     z is the normal quantile of the p-value, so a high z rejects.
     """
     ordered = np.sort(as_returns(statistics, FEWEST_STATISTICS))
-    n = len(ordered)
-    # Count each rank from its nearer end, where the tail probability keeps its precision.
-    tails = null_tail(ordered, degrees)
-    ranks = np.where(ordered < 0, np.arange(1, n + 1), np.arange(n, 0, -1))
-    worst = _furthest(ranks / (n + 1), tails)
-    p_value = overall_level(n, 2 * rank_tails(n, ranks[worst], tails[worst]).min())
-    z = -NormalDist().inv_cdf(min(p_value, 1 - 1e-12))
+    p_value = overall_level(len(ordered), 2 * _least_rank_tail(ordered, _degrees(degrees)))
+    z = -normal_quantile(min(p_value, 1 - 1e-12))
     return TestResult(z, z, p_value)
 
 
@@ -51,7 +46,7 @@ def qq_band(
     require(0 < alpha < 1, "alpha must be between 0 and 1")
     j = np.arange(1.0, n + 1) if ranks is None else np.asarray(ranks, dtype=np.float64)
     require(bool(np.all((j >= 1) & (j <= n))), "ranks must be from 1 to n")
-    _check_degrees(degrees)
+    _degrees(degrees)
     level = pointwise_level(n, alpha)
     lower, middle, upper = (
         special.ndtri(u) if degrees is None else special.stdtrit(degrees, u)
@@ -62,8 +57,8 @@ def qq_band(
 
 def null_tail(statistics: Floats, degrees: float | None) -> Floats:
     """The chance of a T beyond each of these, on its own side."""
-    _check_degrees(degrees)
-    return normal_tail(normal_scores(statistics.clip(-1e100, 1e100), degrees))
+    _fill_tails(tails := np.empty(len(statistics)), statistics, _degrees(degrees))
+    return tails
 
 
 def overall_level(n: int, pointwise: float) -> float:
@@ -86,14 +81,36 @@ def pointwise_level(n: int, alpha: float) -> float:
     return low
 
 
-def _check_degrees(degrees: float | None) -> None:
+def _degrees(degrees: float | None) -> float:
     holds = degrees is None or 1 <= degrees < math.inf
     require(holds, "degrees must be finite and 1 or more, or None for the normal law")
+    return degrees or math.inf
 
 
-def _furthest(expected: Floats, seen: Floats) -> NDArray[np.intp]:
-    """The few ranks worth an exact probability: those of largest divergence, and the ends."""
-    divergence = expected * np.log(expected / seen)
-    divergence += (1 - expected) * np.log((1 - expected) / (1 - seen))
-    ends = np.arange(-_CANDIDATES // 2, _CANDIDATES // 2)
-    return np.concatenate([np.argpartition(divergence, -_CANDIDATES)[-_CANDIDATES:], ends])
+@entry
+def _fill_tails(tails: Floats, statistics: Floats, degrees: float) -> None:
+    for i in range(len(statistics)):
+        tails[i] = normal_tail(normal_score(min(abs(statistics[i]), 1e100), degrees))
+
+
+@entry
+def _least_rank_tail(ordered: Floats, degrees: float) -> float:
+    """Few ranks are worth an exact probability: those of largest divergence, and the ends."""
+    n, tails, divergence = len(ordered), scratch(len(ordered)), scratch(len(ordered))
+    _fill_tails(tails, ordered, degrees)
+    for i in range(n):
+        # Count each rank from its nearer end, where the tail probability keeps its precision.
+        expected = (i + 1 if ordered[i] < 0 else n - i) / (n + 1)
+        divergence[i] = expected * math.log(expected / tails[i])
+        divergence[i] += (1 - expected) * math.log((1 - expected) / (1 - tails[i]))
+    least = 1.0
+    for candidate in range(2 * _CANDIDATES):
+        i = (candidate - _CANDIDATES // 2) % n
+        if candidate >= _CANDIDATES:
+            largest = -math.inf
+            for other in range(n):
+                if divergence[other] > largest:
+                    i, largest = other, divergence[other]
+            divergence[i] = -math.inf
+        least = min(least, rank_tail(n, i + 1 if ordered[i] < 0 else n - i, tails[i]))
+    return least

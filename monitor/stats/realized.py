@@ -9,6 +9,8 @@ from typing import Final, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from monitor.native import cube_root, entry, scratch
+from monitor.stats.arithmetic import dot, largest_size, total
 from monitor.stats.result import (
     Floats,
     TestResult,
@@ -24,6 +26,7 @@ BnsVariant = Literal["linear", "ratio", "ratio_max", "log_max"]
 _BNS_VARIANCE: Final = math.pi**2 / 4 + math.pi - 5
 _MED_VARIANCE: Final = math.pi / (6 - 4 * math.sqrt(3) + math.pi)
 _MED_QUARTICITY: Final = 3 * math.pi / (9 * math.pi + 72 - 52 * math.sqrt(3))
+_TRIPOWER: Final = normal_moment(4 / 3) ** -3
 _LARGEST_RETURN: Final = 1e60  # fourth powers stay finite
 
 
@@ -57,21 +60,13 @@ def realized_measures(r: ArrayLike) -> RealizedMeasures:
         returns = as_returns(r, 3, may_be_constant=True)
     except Undecidable as error:
         return RealizedMeasures(reason=str(error))
-    unit = float(np.abs(returns).max())
+    unit = largest_size(returns)
     if unit > _LARGEST_RETURN:
         return RealizedMeasures(reason="degenerate: these are too large to be log returns")
-    x = returns / unit if unit else returns
-    neighbours = _neighbour_squares(x)
-    variances, quarticities = _variances(x, *neighbours), _quarticities(x, *neighbours)
-    values = {name: value * unit**2 for name, value in variances.items()}
-    values |= {name: value * unit**4 for name, value in quarticities.items()}
+    values = _measures(returns, unit)
     if not unit:
-        return RealizedMeasures(**values, reason="constant: the price never moved")
-    squares, total = x * x, variances["realized_variance"]
-    values["skewness"] = float(math.sqrt(len(x)) * (squares @ x) / total**1.5)
-    values["kurtosis"] = float(len(x) * (squares @ squares) / total**2)
-    values["jump_share"] = max(0.0, 1 - variances["bipower_variation"] / total)
-    return RealizedMeasures(**values, reason=None)
+        return RealizedMeasures(*values[:-3], reason="constant: the price never moved")  # type: ignore[misc, arg-type]
+    return RealizedMeasures(*values)  # type: ignore[arg-type]
 
 
 @hypothesis_test("the price has no jumps", "realized variance exceeds bipower variation")
@@ -87,50 +82,57 @@ def barndorff_nielsen_shephard(
     variants = ("linear", "ratio", "ratio_max", "log_max")
     require(variant in variants, f"variant must be one of {', '.join(variants)}")
     returns = as_returns(r, 10)
-    x = returns / np.abs(returns).max()
-    tripower = _tripower(x)
+    realized, bipower, tripower = _multipowers(returns, largest_size(returns))
     if not tripower:
         raise Undecidable("degenerate", "no three successive returns all move")
-    bipower = _bipower(x)
-    ratio, q = (x @ x) / bipower, tripower / np.square(bipower)
+    ratio, q = realized / np.float64(bipower), tripower / np.square(bipower)
     excess = {"linear": ratio - 1, "log_max": np.log(ratio)}.get(variant, 1 - 1 / ratio)
-    z = excess * np.sqrt(len(x) / (_BNS_VARIANCE * (max(1, q) if "max" in variant else q)))
+    z = excess * np.sqrt(len(returns) / (_BNS_VARIANCE * (max(1, q) if "max" in variant else q)))
     return TestResult(z, z, 2 * normal_cdf(-abs(z)) if two_sided else normal_cdf(-z))
 
 
-def _bipower(x: Floats) -> float:
-    return math.pi / 2 * float(np.abs(x[1:] * x[:-1]).sum())
+@entry
+def _multipowers(r: Floats, unit: float) -> tuple[float, float, float]:
+    """RV, BV and TP, of returns in multiples of `unit`."""
+    n, realized, bipower, tripower = len(r), 0.0, 0.0, 0.0
+    last = pair = 0.0
+    for i in range(n):
+        size = abs(r[i]) / unit
+        triple, pair, last = size * pair, size * last, size
+        realized, bipower = realized + size * size, bipower + pair
+        if triple:
+            tripower += triple * cube_root(triple)
+    return realized, math.pi / 2 * bipower, n * n / (n - 2) * _TRIPOWER * tripower
 
 
-def _tripower(x: Floats) -> float:
-    n, products = len(x), np.abs(x[2:] * x[1:-1] * x[:-2])
-    return n * n / (n - 2) / normal_moment(4 / 3) ** 3 * float(products @ np.cbrt(products))
-
-
-def _neighbour_squares(x: Floats) -> tuple[Floats, Floats]:
-    """The least of each two successive squares, and the median of each three."""
-    squares = x * x
-    least, most = np.minimum(squares[1:], squares[:-1]), np.maximum(squares[1:], squares[:-1])
-    return least, np.maximum(least[:-1], np.minimum(most[:-1], squares[2:]))
-
-
-def _variances(x: Floats, least: Floats, middle: Floats) -> dict[str, float]:
-    n, down, up = len(x), np.minimum(x, 0), np.maximum(x, 0)
-    return {
-        "realized_variance": float(x @ x),
-        "bipower_variation": _bipower(x),
-        "median_variance": _MED_VARIANCE * n / (n - 2) * float(middle.sum()),
-        "minimum_variance": math.pi / (math.pi - 2) * n / (n - 1) * float(least.sum()),
-        "semivariance_down": float(down @ down),
-        "semivariance_up": float(up @ up),
-    }
-
-
-def _quarticities(x: Floats, least: Floats, middle: Floats) -> dict[str, float]:
-    n, squares = len(x), x * x
-    return {
-        "quarticity": (n + 1) / 3 * float(squares @ squares),
-        "tripower_quarticity": _tripower(x),
-        "median_quarticity": _MED_QUARTICITY * n * n / (n - 2) * float(middle @ middle),
-        "minimum_quarticity": math.pi / (3 * math.pi - 8) * n * n / (n - 1) * float(least @ least),
-    }
+@entry
+def _measures(r: Floats, largest: float) -> tuple[float, ...]:
+    """In the order of `RealizedMeasures`. Sums are in multiples of the `largest` size."""
+    n, unit = len(r), largest or 1.0
+    squares, least, middle = scratch(n), scratch(n - 1), scratch(n - 2)
+    down = up = cubes = 0.0
+    for i in range(n):
+        squares[i] = (r[i] / unit) * (r[i] / unit)
+        down, up = down + squares[i] * (r[i] < 0), up + squares[i] * (r[i] > 0)
+        cubes += squares[i] * (r[i] / unit)
+    for i in range(n - 1):
+        least[i] = min(squares[i], squares[i + 1])
+    for i in range(n - 2):
+        middle[i] = max(least[i], min(max(squares[i], squares[i + 1]), squares[i + 2]))
+    realized, bipower, tripower = _multipowers(r, unit)
+    fourths, second, fourth = dot(squares, squares), largest * largest, math.pow(largest, 4.0)
+    return (
+        second * realized,
+        second * bipower,
+        second * (_MED_VARIANCE * n / (n - 2) * total(middle)),
+        second * (math.pi / (math.pi - 2) * n / (n - 1) * total(least)),
+        fourth * ((n + 1) / 3 * fourths),
+        fourth * tripower,
+        fourth * (_MED_QUARTICITY * n * n / (n - 2) * dot(middle, middle)),
+        fourth * (math.pi / (3 * math.pi - 8) * n * n / (n - 1) * dot(least, least)),
+        second * down,
+        second * up,
+        math.sqrt(n) * cubes / math.pow(realized, 1.5),
+        n * fourths / (realized * realized),
+        max(0.0, 1 - bipower / realized),
+    )

@@ -9,11 +9,12 @@ from dataclasses import dataclass, field
 from typing import Any, Final, Literal, ParamSpec
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from connectors.errors import InputError
+from monitor.native import Floats as Floats
+from monitor.native import entry
 
-Floats = NDArray[np.float64]
 Cause = Literal["empty", "too_short", "constant", "non_finite", "all_noise", "degenerate"]
 _P = ParamSpec("_P")
 _LARGEST: Final = 1e150  # squares stay finite
@@ -59,13 +60,18 @@ def hypothesis_test(
     """Give a test its hypotheses in words, and a reason in place of any NaN or warning."""
 
     def decorate(test: Callable[_P, TestResult]) -> Callable[_P, TestResult]:
+        quiet = np.errstate(all="ignore")(test)
+
         @functools.wraps(test)
         def guarded(*args: _P.args, **kwargs: _P.kwargs) -> TestResult:
             try:
-                with np.errstate(all="ignore"):
-                    return _plain(test(*args, **kwargs), null, alternative)
+                result = quiet(*args, **kwargs)
+                _make_plain(vars(result))
             except Undecidable as error:
-                return TestResult(null=null, alternative=alternative, reason=str(error))
+                result = TestResult(reason=str(error))
+            # It is new, so nobody sees it change; a frozen copy would cost more than most tests.
+            vars(result).update(null=null, alternative=alternative)
+            return result
 
         return guarded
 
@@ -78,16 +84,16 @@ def finite(value: float | None) -> float:
     return float(value)
 
 
-def _plain(result: TestResult, null: str, alternative: str) -> TestResult:
-    details = {
-        name: value if isinstance(value, int) else finite(value)
-        for name, value in result.details.items()
-    }
-    numbers = finite(result.statistic), finite(result.z), finite(result.p_value)
-    return TestResult(*numbers, null, alternative, None, details)
+def _make_plain(fields: dict[str, Any]) -> None:
+    for name in ("statistic", "z", "p_value"):
+        fields[name] = finite(fields[name])
+    if details := fields["details"]:
+        fields["details"] = {k: x if isinstance(x, int) else finite(x) for k, x in details.items()}
 
 
 def as_vector(values: ArrayLike) -> Floats:
+    if type(values) is np.ndarray and values.ndim == 1 and values.dtype == np.float64:
+        return values
     try:
         if isinstance(values, np.ma.MaskedArray):  # what a mask hides must not count as data
             values = np.where(values.mask, np.nan, np.asarray(values, dtype=np.float64))
@@ -106,10 +112,9 @@ def as_returns(values: ArrayLike, at_least: int, *, may_be_constant: bool = Fals
     r = as_vector(values)
     if not len(r):
         raise Undecidable("empty", "there are no returns")
-    low, high = float(r[r.argmin()]), float(r[r.argmax()])  # far quicker than min() on few values
-    if not (math.isfinite(low) and math.isfinite(high)):
-        count = np.count_nonzero(~np.isfinite(r))
-        raise Undecidable("non_finite", f"{count} of {len(r)} returns are missing or infinite")
+    low, high, unfit = _extremes(r)
+    if unfit:
+        raise Undecidable("non_finite", f"{unfit} of {len(r)} returns are missing or infinite")
     if len(r) < at_least:
         raise Undecidable("too_short", f"needs at least {at_least} returns, got {len(r)}")
     if max(-low, high) > _LARGEST:
@@ -117,6 +122,15 @@ def as_returns(values: ArrayLike, at_least: int, *, may_be_constant: bool = Fals
     if high - low <= _ROUNDING * abs(high) and not may_be_constant:
         raise Undecidable("constant", "every return is the same")
     return r
+
+
+@entry
+def _extremes(r: Floats) -> tuple[float, float, int]:
+    low, high, unfit = math.inf, -math.inf, 0
+    for i in range(len(r)):
+        low, high = min(low, r[i]), max(high, r[i])
+        unfit += not abs(r[i]) < math.inf
+    return low, high, unfit
 
 
 def require(holds: bool, message: str) -> None:

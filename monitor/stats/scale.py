@@ -1,4 +1,4 @@
-"""Sizes of an ordinary return that jumps do not disturb, and returns on a coarser grid."""
+"""Sizes of an ordinary return that jumps do not disturb."""
 
 from __future__ import annotations
 
@@ -36,11 +36,3 @@ def continuous_deviation(r: ArrayLike) -> float:
     for _ in range(3):
         variance = float(squares[squares <= _CLIP_DEVIATIONS**2 * variance].mean())
     return start * math.sqrt(variance)
-
-
-def coarsen(r: Floats, k: int) -> Floats:
-    """Sums of k returns without overlap; a remainder at the end is left out."""
-    if k == 1:
-        return r
-    sums: Floats = r[: len(r) // k * k].reshape(-1, k) @ np.ones(k)
-    return sums

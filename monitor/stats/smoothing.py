@@ -7,28 +7,25 @@ from typing import Final
 
 import numpy as np
 
-from monitor.stats.result import Floats
+from monitor.native import Floats, Table, compiled, entry, scratch, view
+from monitor.stats.arithmetic import dot, solve
 
 _REACH: Final = 4.0  # bandwidths beyond which the kernel counts as zero
-_BINS_PER_BANDWIDTH: Final = 8
+_BINS_PER_BANDWIDTH: Final = 8.0
 _PILOT_BINS: Final = 201
 _ROOT_PI: Final = math.sqrt(math.pi)
+_WIDTH_CONSTANT: Final = 4 * (0.5 + 2 * math.sqrt(2) - 4 / math.sqrt(3)) / math.sqrt(2 * math.pi)
+_RIDGE: Final = 1e-9
 
 
 def nadaraya_watson(x: Floats, y: Floats, bandwidth: float) -> Floats:
-    """The kernel-weighted mean of y at each x. x must be sorted."""
-    # Points further apart than the kernel reaches cannot see each other, so wide gaps can close.
-    gaps = np.minimum(np.diff(x, prepend=x[0]) / bandwidth, _REACH + 1)
-    position = np.cumsum(gaps) * _BINS_PER_BANDWIDTH
-    _, kernel = _kernel(_BINS_PER_BANDWIDTH, _REACH * _BINS_PER_BANDWIDTH)
-    counts, sums = (_filter(binned, kernel) for binned in _bin(position, y))
-    grid = np.arange(len(counts))
-    means: Floats = np.interp(position, grid, sums) / np.interp(position, grid, counts)
+    """The kernel-weighted mean of y at each x. x must be sorted and finite."""
+    _smooth(means := np.empty(len(x)), x, y, bandwidth)
     return means
 
 
 def plug_in_bandwidth(x: Floats, y: Floats) -> float:
-    """Ruppert, Sheather and Wand's (1995) direct plug-in bandwidth. x must be sorted.
+    """Ruppert, Sheather and Wand's (1995) direct plug-in bandwidth. x must be sorted and finite.
 
     Quartic fits in blocks give pilot bandwidths; local fits then give the curvature and the
     noise, and h = (σ²(b−a) / (2√π θ₂₂ n))^(1/5). The outer 1% on each side is left out. Where
@@ -39,99 +36,161 @@ def plug_in_bandwidth(x: Floats, y: Floats) -> float:
     span = float(x[-1] - x[0])
     if span < 1e-100:
         return 1.0
-    with np.errstate(all="ignore"):
-        bandwidth = span * _plug_in((x - x[0]) / span, y)
+    bandwidth = span * _plug_in((x - x[0]) / span, y)
     return (
         bandwidth if 1e-9 * span < bandwidth < math.inf else 1.06 * float(x.std()) * len(x) ** -0.2
     )
 
 
+@entry
+def _smooth(means: Floats, x: Floats, y: Floats, bandwidth: float) -> None:
+    # Points further apart than the kernel reaches cannot see each other, so wide gaps can close.
+    position = scratch(len(x))
+    for i in range(len(x) - 1):
+        position[i + 1] = position[i] + min(_REACH + 1, (x[i + 1] - x[i]) / bandwidth)
+    counts, sums = _bin(position, y, _BINS_PER_BANDWIDTH)
+    kernel = _kernels(_BINS_PER_BANDWIDTH, _REACH * _BINS_PER_BANDWIDTH, 1)[0]
+    near_counts, near_sums = scratch(len(counts)), scratch(len(counts))
+    for i in range(len(counts)):
+        near_counts[i], near_sums[i] = _around(counts, i, kernel), _around(sums, i, kernel)
+    for i in range(len(x)):
+        left = int(position[i] * _BINS_PER_BANDWIDTH)
+        share = position[i] * _BINS_PER_BANDWIDTH - left
+        count = near_counts[left] + share * (near_counts[left + 1] - near_counts[left])
+        means[i] = (near_sums[left] + share * (near_sums[left + 1] - near_sums[left])) / count
+
+
+@entry
 def _plug_in(x: Floats, y: Floats) -> float:
     """For x on [0, 1]."""
     n = len(x)
     noise, theta_24 = _blocked_quartics(x, y)
-    pilot = (noise / (abs(theta_24) * n) * (3 / 8 if theta_24 < 0 else 15 / 16) / _ROOT_PI) ** (
-        1 / 7
-    )
+    constant = (3 / 8 if theta_24 < 0 else 15 / 16) / _ROOT_PI
+    pilot = math.pow(noise / (abs(theta_24) * n) * constant, 1 / 7)
     if not 0 < pilot < math.inf:
         return math.nan
-    counts, sums = _bin(x * (_PILOT_BINS - 1), y)
-    inner = slice(_PILOT_BINS // 20, -(_PILOT_BINS // 20) - 1)
-    curvature = 2 * _local_polynomial(counts, sums, pilot, 3)[0][inner, 2]
-    theta_22 = np.float64(counts[inner] @ curvature**2 / n)
-    constant = 0.5 + 2 * math.sqrt(2) - 4 / 3 * math.sqrt(3)
-    width = (4 * constant / math.sqrt(2 * math.pi) * (noise / (theta_22 * n)) ** 2) ** (1 / 9)
+    counts, sums = _bin(x, y, _PILOT_BINS - 1.0)
+    halves, _ = _local_polynomial(counts, sums, pilot, 3)  # of the curvature
+    theta_22 = 0.0
+    for i in range(_PILOT_BINS // 20, len(counts) - _PILOT_BINS // 20 - 1):
+        theta_22 += counts[i] * 4 * halves[i] * halves[i] / n
+    width = math.pow(_WIDTH_CONSTANT * math.pow(noise / (theta_22 * n), 2.0), 1 / 9)
     if not 0 < width < math.inf:
         return math.nan
-    coefficients, leverage = _local_polynomial(counts, sums, width, 1)
-    fit = coefficients[:, 0]
+    fit, leverage = _local_polynomial(counts, sums, width, 1)
+    residual = dot(y, y)
+    for i in range(len(counts)):
+        residual += fit[i] * (fit[i] * counts[i] - 2 * sums[i])
     # For a Gaussian kernel, tr(SSᵀ) is tr(S)/√2.
-    freedom = n - (2 - math.sqrt(0.5)) * (counts @ leverage)
-    noise = np.float64((y @ y - 2 * (fit @ sums) + fit**2 @ counts) / freedom)
-    return float((noise / (2 * _ROOT_PI * theta_22 * n)) ** 0.2)
+    noise = residual / (n - (2 - math.sqrt(0.5)) * dot(counts, leverage))
+    return math.pow(noise / (2 * _ROOT_PI * theta_22 * n), 0.2)
 
 
-def _blocked_quartics(x: Floats, y: Floats) -> tuple[np.float64, np.float64]:
-    """The noise variance and the mean of m″m⁗, with the number of blocks by Mallows' Cp.
-
-    The data is laid out once for each number of blocks, so that all are fitted together.
-    """
-    n = len(x)
-    tried = np.arange(1, max(min(n // 20, 5), 1) + 1)
-    starts = np.array([(k - 1) * n + block * n // k for k in tried.tolist() for block in range(k)])
-    sizes = np.diff(starts, append=len(tried) * n)
-    x, y = np.tile(x, len(tried)), np.tile(y, len(tried))
-    half = (x[starts + sizes - 1] - x[starts]) / 2
-    half[half == 0] = 1.0
-    t = (x - np.repeat(x[starts], sizes)) / np.repeat(half, sizes) - 1
-    powers = np.ones((9, len(t)))
-    for power in range(1, 9):
-        np.multiply(powers[power - 1], t, out=powers[power])
-    sums = np.add.reduceat(powers, starts, axis=1).T
-    moments = np.add.reduceat(powers[:5] * y, starts, axis=1).T
-    gram = sums[:, np.add.outer(range(5), range(5))] + 1e-9 * np.eye(5)
-    c = np.linalg.solve(gram, moments[..., None])[..., 0]
-    second = (c[:, 2:] * sums[:, :3]) @ (2, 6, 12)
-    by_block = (
-        np.add.reduceat(y * y, starts) - (c * moments).sum(1),
-        second * 24 * c[:, 4] / half**6,
-    )
-    residuals, products = np.add.reduceat(by_block, np.cumsum(tried) - tried, axis=1)
-    best = np.argmin(residuals / residuals[-1] * (n - 5 * tried[-1]) + 10 * tried)
-    return np.float64(residuals[best] / (n - 5 * tried[best])), np.float64(products[best] / n)
+@compiled
+def _blocked_quartics(x: Floats, y: Floats) -> tuple[float, float]:
+    """The noise variance and the mean of m″m⁗, with the number of blocks by Mallows' Cp."""
+    n, most = len(x), max(min(len(x) // 20, 5), 1)
+    least_cp = unit = noise = theta_24 = math.nan
+    for blocks in range(most, 0, -1):
+        residuals = products = 0.0
+        for block in range(blocks):
+            first, end = block * n // blocks, (block + 1) * n // blocks
+            residual, product = _quartic(x[first:end], y[first:end])
+            residuals, products = residuals + residual, products + product
+        unit = residuals / (n - 5 * most) if blocks == most else unit
+        cp = residuals / unit + 10 * blocks
+        if not cp > least_cp:
+            least_cp, noise, theta_24 = cp, residuals / (n - 5 * blocks), products / n
+    return noise, theta_24
 
 
+@compiled
+def _quartic(x: Floats, y: Floats) -> tuple[float, float]:
+    """The sums of squared residuals, and of m″m⁗."""
+    half = (x[len(x) - 1] - x[0]) / 2 or 1.0
+    t, powers = scratch(len(x)), scratch(len(x))
+    for i in range(len(x)):
+        t[i], powers[i] = (x[i] - x[0]) / half - 1, 1.0
+    sums, moments, system = scratch(9), scratch(9), scratch((5, 6))
+    for power in range(9):
+        moments[power], added = dot(powers, y), 0.0
+        for i in range(len(x)):
+            added += powers[i]
+            powers[i] *= t[i]
+        sums[power] = added
+    _solve_normal_equations(system, sums, moments)
+    residual = dot(y, y)
+    for power in range(5):
+        residual -= system[power, 5] * moments[power]
+    second = 2 * system[2, 5] * sums[0] + 6 * system[3, 5] * sums[1] + 12 * system[4, 5] * sums[2]
+    return residual, second * 24 * system[4, 5] / math.pow(half, 6.0)
+
+
+@compiled
+def _solve_normal_equations(system: Table, sums: Floats, moments: Floats) -> None:
+    """From the sums of xʲ and of xʲy. The polynomial's coefficients follow the matrix."""
+    terms = len(system)
+    for row in range(terms):
+        for column in range(terms):
+            system[row, column] = sums[row + column] + _RIDGE * (row == column)
+        system[row, terms] = moments[row]
+    solve(system, terms)
+
+
+@compiled
 def _local_polynomial(
     counts: Floats, sums: Floats, bandwidth: float, degree: int
 ) -> tuple[Floats, Floats]:
-    """At each bin, the local fit's coefficients and the weight that one point has on itself."""
+    """At each bin, the fit's last coefficient but one, and the weight of one point on itself."""
     bins = max(bandwidth * (_PILOT_BINS - 1), 1.0)
-    offsets, kernel = _kernel(bins, min((_REACH + degree) * bins, _PILOT_BINS))
-    kernels = kernel * offsets ** np.arange(2 * degree + 1)[:, None]
-    powers = np.arange(degree + 1)
-    gram = np.array([_filter(counts, k) for k in kernels]).T[:, powers[:, None] + powers]
-    sides = np.zeros((len(counts), degree + 1, 2))
-    sides[:, :, 0] = np.array([_filter(sums, k) for k in kernels[: degree + 1]]).T
-    sides[:, 0, 1] = 1
-    solved = np.asarray(np.linalg.solve(gram + 1e-9 * np.eye(degree + 1), sides), np.float64)
-    return solved[:, :, 0] * ((_PILOT_BINS - 1) / bins) ** powers, solved[:, 0, 1]
+    kernels = _kernels(bins, min((_REACH + degree) * bins, float(_PILOT_BINS)), 2 * degree + 1)
+    coefficients, leverage = scratch(len(counts)), scratch(len(counts))
+    powers, moments = scratch(len(kernels)), scratch(degree + 1)
+    system, unit = (
+        scratch((degree + 1, degree + 3)),
+        math.pow((_PILOT_BINS - 1) / bins, degree - 1.0),
+    )
+    for i in range(len(counts)):
+        for power in range(len(kernels)):
+            powers[power] = _around(counts, i, kernels[power])
+        for power in range(degree + 1):
+            moments[power] = _around(sums, i, kernels[power])
+            system[power, degree + 2] = power == 0
+        _solve_normal_equations(system, powers, moments)
+        coefficients[i], leverage[i] = system[degree - 1, degree + 1] * unit, system[0, degree + 2]
+    return coefficients, leverage
 
 
-def _kernel(bins_per_bandwidth: float, reach_bins: float) -> tuple[Floats, Floats]:
-    offsets = np.arange(-int(reach_bins), int(reach_bins) + 1) / bins_per_bandwidth
-    return offsets, np.exp(-0.5 * offsets**2)
+@view
+def _kernels(bins_per_bandwidth: float, reach_bins: float, count: int) -> Table:
+    """Row j is the kernel times the j-th power of the distance, in bandwidths."""
+    reach = int(reach_bins)
+    kernels: Table = scratch((count, 2 * reach + 1))
+    for i in range(2 * reach + 1):
+        offset = (i - reach) / bins_per_bandwidth
+        weight = math.exp(-0.5 * offset * offset)
+        for power in range(count):
+            kernels[power, i] = weight
+            weight *= offset
+    return kernels
 
 
-def _filter(values: Floats, kernel: Floats) -> Floats:
-    half = len(kernel) // 2
-    filtered: Floats = np.correlate(values, kernel, "full")[half : half + len(values)]
-    return filtered
+@compiled
+def _around(values: Floats, centre: int, kernel: Floats) -> float:
+    first = centre - len(kernel) // 2
+    return dot(values[max(first, 0) : first + len(kernel)], kernel[max(-first, 0) :])
 
 
-def _bin(position: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """Counts and sums of y, each point shared between its two nearest bins."""
-    left = position.astype(np.intp)
-    index = np.concatenate([left, left + 1])
-    share = np.concatenate([1 - (position - left), position - left])
-    counts, sums = np.bincount(index, share), np.bincount(index, share * np.concatenate([y, y]))
-    return np.asarray(counts, dtype=np.float64), np.asarray(sums, dtype=np.float64)
+@compiled
+def _bin(x: Floats, y: Floats, bins_per_unit: float) -> tuple[Floats, Floats]:
+    """Counts and sums of y, each point shared between its two nearest bins. x rises from 0."""
+    bins = int(x[len(x) - 1] * bins_per_unit) + 2
+    counts, sums = scratch(bins), scratch(bins)
+    for i in range(len(x)):
+        left = int(x[i] * bins_per_unit)
+        share = x[i] * bins_per_unit - left
+        counts[left] += 1 - share
+        counts[left + 1] += share
+        sums[left] += (1 - share) * y[i]
+        sums[left + 1] += share * y[i]
+    return counts, sums

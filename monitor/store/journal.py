@@ -14,9 +14,9 @@ from typing import Final
 from zlib import crc32
 
 import msgspec
-import structlog
 
 from connectors.errors import InputError
+from monitor.logs import log
 from monitor.store.disk import explain, explained
 from monitor.store.records import Record, Settings, Trades, decode_record, encode_record
 from monitor.times import format_time
@@ -33,8 +33,6 @@ _VERSIONS: Final = (
 _HEADER: Final = _MAGIC + _VERSIONS[-1] + b"\n"
 _MARK: Final = b"\xf5JMP"  # lets a reader find the next record after damage
 _FRAME: Final = struct.Struct("<4sII")  # mark, length, CRC-32
-
-log = structlog.get_logger()
 
 
 def file_path(folder: Path, number: int, kind: str) -> Path:

@@ -13,8 +13,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, Final
 
-import structlog
-
+from monitor.logs import log
 from monitor.store.database import connect_file
 from monitor.store.disk import explained, set_database_aside
 
@@ -92,5 +91,5 @@ class PagingFile:
             if damaged:
                 kept = set_database_aside(self._path)
                 lost = "mutes, acknowledgements and undelivered events are lost"
-                structlog.get_logger().error(f"damaged file set aside: {lost}", file=str(kept))
+                log.error(f"damaged file set aside: {lost}", file=str(kept))
             self._connect(write=True).close()

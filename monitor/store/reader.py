@@ -7,11 +7,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import structlog
-
 from connectors.errors import InputError
 from monitor.engine.snapshot import DaySnapshot
 from monitor.events import Event, Session, decode_event
+from monitor.logs import log
 from monitor.store.database import FILE_NAME, connect, unpack_day
 from monitor.store.disk import explained
 
@@ -177,7 +176,7 @@ class Reader:
             self._damaged.add(sequence)
             columns = "CAST(type || ' ' || coalesce(symbol, source) || ' ' || time AS BLOB)"
             name = self._value(f"SELECT {columns} FROM events WHERE sequence = ?", sequence)
-            structlog.get_logger().error(
+            log.error(
                 "a stored event cannot be read, and is left out; the file is kept as it is",
                 file=str(self._path),
                 lost=(name or b"").decode(errors="replace"),

@@ -9,15 +9,13 @@ from pathlib import Path
 from typing import Final
 
 import msgspec
-import structlog
 
 from connectors.errors import InputError
 from connectors.sources import SourceConfig
 from monitor.events import event_id
 from monitor.formats import Format
+from monitor.logs import log
 from monitor.store.disk import explained, set_aside, write_atomically
-
-log = structlog.get_logger()
 
 
 class _Source(msgspec.Struct, frozen=True):

@@ -9,12 +9,11 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-import structlog
-
 from connectors.errors import InputError
 from monitor.engine.settings import DEFAULT_MAX_SYMBOLS, Market
 from monitor.engine.snapshot import DaySnapshot
 from monitor.events import Episode, Event
+from monitor.logs import log
 from monitor.store.checkpoints import Checkpoint, write_checkpoint
 from monitor.store.database import FILE_NAME
 from monitor.store.disk import explained, lock_folder
@@ -186,7 +185,7 @@ class Store(Reader):
 def _note_missing_database(folder: Path) -> None:
     path = folder / FILE_NAME
     if is_journal(folder) and not (path.exists() and path.stat().st_size):
-        structlog.get_logger().error(
+        log.error(
             "the database is empty, so past events and days, and any that were still to be sent, "
             "are lost; a replay of the state folder gives those of the journal again",
             file=str(path),

@@ -7,8 +7,9 @@ it. Those tests alone go wrong when a few jumps happen to fall near their cutoff
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Final
+
+from msgspec.structs import replace
 
 from monitor.stats import TestResult, finite_activity, infinite_activity
 from monitor.stats.ait_sahalia_jacod import CUTOFF_DEVIATIONS

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import msgspec
 
 from monitor.engine.snapshot import DaySnapshot
 from monitor.stats import LevyJumps, TestResult
@@ -25,8 +25,7 @@ from monitor.verdicts.trade_time import allow_for_bursts, either_clock, trade_gr
 from monitor.verdicts.verdict import Verdict, why_no_grid
 
 
-@dataclass(frozen=True, eq=False)
-class Analysis:
+class Analysis(msgspec.Struct, frozen=True, eq=False):
     series: Series
     grids: list[Grid]
     shape: Grid | None  # for the tests of the distribution's shape: activity, Brownian, QQ

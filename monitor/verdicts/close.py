@@ -80,20 +80,21 @@ def _interval_returns(day: DaySnapshot) -> tuple[Floats, float]:
     prices = continuous_prices(day)
     sampled = prices[::k] if (len(prices) - 1) % k == 0 else np.append(prices[::k], prices[-1:])
     returns, known = log_returns(sampled)
-    ends_ns = np.minimum(day.open_ns + k * day.step_ns * np.arange(1, len(sampled)), day.close_ns)
-    return returns[known & _watched(day, ends_ns, k * day.step_ns)], k * day.step_ns / SECOND_NS
+    return returns[known & _watched(day, len(returns), k)], k * day.step_ns / SECOND_NS
 
 
-def _watched(day: DaySnapshot, ends_ns: NDArray[np.int64], interval_ns: int) -> NDArray[np.bool_]:
+def _watched(day: DaySnapshot, count: int, k: int) -> NDArray[np.bool_]:
     """Not a lunch break, the wait for a late start, nor what follows an early end."""
-    watched = np.ones(len(ends_ns), np.bool_)
+    watched, interval_ns = np.ones(count, np.bool_), k * day.step_ns
     break_ns = day.close_ns - day.open_ns - day.regular_ns
-    for start_ns, end_ns in day.holes:
-        if 0 < break_ns <= end_ns - start_ns:
-            watched &= (ends_ns <= start_ns + interval_ns) | (ends_ns > end_ns + interval_ns)
-    surplus = int(watched.sum() - day.measures.get("returns", watched.sum()))
-    idle_steps = int(np.argmax(day.traded[1:])) if day.traded[1:].any() else 0
-    watched[: max(0, min(surplus, idle_steps * day.step_ns // interval_ns))] = False
+    breaks = [hole for hole in day.holes if 0 < break_ns <= hole[1] - hole[0]]
+    if breaks or day.partial:
+        ends_ns = np.minimum(day.open_ns + interval_ns * np.arange(1, count + 1), day.close_ns)
+    for start_ns, end_ns in breaks:
+        watched &= (ends_ns <= start_ns + interval_ns) | (ends_ns > end_ns + interval_ns)
+    surplus = int(np.count_nonzero(watched) - day.measures.get("returns", count))
+    if surplus > 0:
+        watched[: min(surplus, int(day.traded[1:].argmax()) // k)] = False
     if day.partial:
         last_ns = day.times_ns[day.traded].max(initial=day.open_ns)
         if day.close_ns - last_ns > COVERAGE_MARGIN_NS:

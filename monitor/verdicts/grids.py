@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Final
 
+import msgspec
 import numpy as np
 
+from monitor.native import Flags, Floats, entry, scratch
 from monitor.stats import TestResult, activity_index, characteristic_slopes
-from monitor.stats.result import Floats
+from monitor.stats.arithmetic import dot
 from monitor.times import SECOND_NS
 from monitor.verdicts.series import Series
 from monitor.verdicts.tail import Tail
@@ -31,28 +32,28 @@ _MOST_TREND: Final = 0.3  # positive autocorrelation
 _LOWEST_SLOPE_Z: Final = -3.5
 
 
-@dataclass(frozen=True, eq=False)
-class Grid:
+class Grid(msgspec.Struct, frozen=True, eq=False, dict=True):
     """A candidate grid and its diagnostics."""
 
     kept: Series
     multiple: int
+    size: int
 
     @cached_property
     def series(self) -> Series:
         return self.kept.every(self.multiple)
 
+    @cached_property
+    def _counts(self) -> tuple[int, int, int]:
+        return _count_steps(self.series.returns, self.series.traded)
+
     @property
-    def size(self) -> int:
-        return len(self.kept) // self.multiple
-
-    @cached_property
     def zero_share(self) -> float:
-        return float(1 - np.count_nonzero(self.series.returns) / len(self.series))
+        return 1 - self._counts[0] / self.size
 
-    @cached_property
+    @property
     def untraded_share(self) -> float:
-        return float(1 - np.count_nonzero(self.series.traded) / len(self.series))
+        return 1 - self.traded_steps / self.size
 
     @property
     def is_stale(self) -> bool:
@@ -60,13 +61,12 @@ class Grid:
 
     @property
     def traded_steps(self) -> int:
-        return int(np.count_nonzero(self.series.traded))
+        return self._counts[1]
 
-    @cached_property
+    @property
     def traded_zero_share(self) -> float:
         """The zero returns that are due to the tick, and not to a lack of trades."""
-        moves = np.count_nonzero(self.series.returns[self.series.traded])
-        return float(1 - moves / max(self.traded_steps, 1))
+        return 1 - self._counts[2] / max(self.traded_steps, 1)
 
     @cached_property
     def _volatility(self) -> tuple[Floats, float]:
@@ -85,8 +85,7 @@ class Grid:
     @cached_property
     def autocorrelation(self) -> float:
         """At the first lag, with jumps clipped. Bid-ask bounce makes it negative."""
-        clipped = self.standardised.clip(-3, 3)
-        return float(clipped[1:] @ clipped[:-1] / (clipped @ clipped))
+        return _autocorrelation(self.standardised)
 
     @cached_property
     def index(self) -> TestResult:
@@ -114,7 +113,7 @@ class Grid:
 
 def candidate_grids(series: Series) -> list[Grid]:
     """The kept grid, then its round multiples, while they leave enough returns."""
-    return [Grid(series, k) for k in _multiples(series)]
+    return [Grid(series, k, len(series.returns) // k) for k in _multiples(series)]
 
 
 def jump_grid(grids: Iterable[Grid]) -> Grid | None:
@@ -163,3 +162,21 @@ def _round_multiples(kept_ns: int) -> list[int]:
     round_ns = [ms * SECOND_NS // 1000 for ms in _ROUND_STEPS_MS]
     round_ns += [minutes * 60 * SECOND_NS for minutes in _ROUND_STEPS_MINUTES]
     return sorted({1, *(max(1, round(step_ns / kept_ns)) for step_ns in round_ns)})
+
+
+@entry
+def _count_steps(returns: Floats, traded: Flags) -> tuple[int, int, int]:
+    """Those with a move, with a trade, and with both."""
+    moves = trades = both = 0
+    for i in range(len(returns)):
+        moves, trades = moves + (returns[i] != 0), trades + traded[i]
+        both += (returns[i] != 0) & traded[i]
+    return moves, trades, both
+
+
+@entry
+def _autocorrelation(standardised: Floats) -> float:
+    clipped = scratch(len(standardised))
+    for i in range(len(clipped)):
+        clipped[i] = min(max(standardised[i], -3.0), 3.0)
+    return dot(clipped[1:], clipped) / dot(clipped, clipped)

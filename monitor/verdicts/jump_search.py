@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from statistics import NormalDist
 from typing import Final
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
 from monitor.engine.snapshot import DaySnapshot
+from monitor.native import Floats, Integers, entry, scratch
 from monitor.stats import LevyJumps, TestResult
-from monitor.stats.distributions import normal_scores, normal_tail
+from monitor.stats.arithmetic import dot
+from monitor.stats.distributions import normal_quantile, normal_score, normal_tail
 from monitor.stats.lee_hannig_2010 import classify_jumps
-from monitor.stats.result import Floats
 from monitor.times import MINUTE_NS
 from monitor.verdicts.grids import Grid
 from monitor.verdicts.series import Series
@@ -28,8 +28,7 @@ _MOST_BOUNCE_SHARE: Final = 0.8  # of a move's variance
 _GOLDEN_RATIO: Final = (math.sqrt(5) - 1) / 2
 
 
-@dataclass(frozen=True, eq=False)
-class BigJumps:
+class BigJumps(msgspec.Struct, frozen=True, eq=False):
     """Arrays hold one value for each jump found, in time order."""
 
     series: Series
@@ -62,37 +61,53 @@ def find_big_jumps(grid: Grid, alerts_ns: list[int]) -> BigJumps:
     News often leaves volatility high, which would hide the jump itself. So a move that raised a
     live alert, at one of `alerts_ns`, counts from three deviations.
     """
-    series, steps = grid.series, np.flatnonzero(grid.series.traded)
-    returns, n = series.returns[steps], len(steps)
-    expected, allowed = _variances_for_wait(grid, steps)
-    volatility, degrees = cautious_volatility(returns / np.sqrt(expected), series.pattern[steps])
-    deviations, tick = volatility * np.sqrt(allowed), _tick_in_deviations(grid)
-    sizes = np.maximum(np.abs(returns) / deviations - tick, 0)
-    scores = normal_scores(sizes, degrees)
-    threshold = -NormalDist().inv_cdf(-math.expm1(math.log1p(-LEVEL) / n) / 2)
-    chance = min(2 * float(normal_tail(scores.max(keepdims=True))[0]), 1 - 1e-12)
+    series, steps = grid.series, grid.series.traded.nonzero()[0]
+    returns, pattern, n = series.returns[steps], series.pattern[steps], len(steps)
+    if grid.untraded_share:
+        expected, allowed = np.empty(n), np.empty(n)
+        _allow_for_waits(expected, allowed, returns, steps, grid.untraded_share)
+        volatility, degrees = cautious_volatility(returns / expected, pattern)
+        deviations = volatility * allowed
+    else:
+        deviations, degrees = cautious_volatility(returns, pattern)
+    tick = _tick_in_deviations(grid)
+    sizes = np.abs(returns) / deviations - tick
+    largest = max(float(sizes[sizes.argmax()]), 0.0)
+    chance = min(2 * normal_tail(normal_score(largest, degrees)), 1 - 1e-12)
     p_value = -math.expm1(n * math.log1p(-chance))
-    test = TestResult(float(sizes.max()), -NormalDist().inv_cdf(min(p_value, 1 - 1e-12)), p_value)
+    test = TestResult(largest, -normal_quantile(min(p_value, 1 - 1e-12)), p_value)
+    threshold = -normal_quantile(-math.expm1(math.log1p(-LEVEL) / n) / 2)
     least = math.sqrt(degrees * math.expm1(threshold**2 / (degrees - 0.5))) + tick
-    smallest_bp = 1e4 * least * float(np.partition(deviations, n // 2)[n // 2])
-    alerted = np.zeros(n + 1, np.bool_)
-    alerted[series.end_ns[steps].searchsorted(alerts_ns)] = True
-    found = (scores > threshold) | (alerted[:-1] & (sizes > _STANDS_OUT))
-    return BigJumps(series, test, steps[found], np.copysign(sizes, returns)[found], smallest_bp)
+    deviations.partition(n // 2)
+    alerted = series.end_ns[steps].searchsorted(alerts_ns).tolist() if alerts_ns else []
+    # The threshold is above this too, and a score is less than its size.
+    large = (sizes > _STANDS_OUT).nonzero()[0].tolist()
+    found = [i for i in large if i in alerted or normal_score(sizes.item(i), degrees) > threshold]
+    at = np.array(found, np.intp)
+    smallest_bp = 1e4 * least * float(deviations[n // 2])
+    return BigJumps(series, test, steps[at], np.copysign(sizes[at], returns[at]), smallest_bp)
 
 
 def find_small_jumps(grid: Grid, big: BigJumps) -> LevyJumps:
     """The QQ test and the belief measure on the returns that hold no big jump."""
     series = grid.series
-    holds_big = np.zeros(len(series) + 1, np.bool_)
-    holds_big[np.searchsorted(series.end_ns, big.series.end_ns[big.steps])] = True
-    tested = np.flatnonzero(~holds_big[:-1])
-    # A return is rounded to the tick, so equal ones are spread evenly over the tick's width.
-    spread = (tested * _GOLDEN_RATIO % 1 - 0.5) * _tick_in_deviations(grid)
-    statistics = grid.standardised[tested] + spread
+    tested = np.arange(len(series))
+    if len(big.steps):
+        holds_big = np.zeros(len(series) + 1, np.bool_)
+        holds_big[series.end_ns.searchsorted(big.series.end_ns[big.steps])] = True
+        tested = tested[~holds_big[:-1]]
+    _spread_over_tick(statistics := grid.standardised[tested], tested, _tick_in_deviations(grid))
     return classify_jumps(
         tested, statistics, grid.degrees, math.inf, least_bandwidth=LEAST_BANDWIDTH
     )
+
+
+@entry
+def _spread_over_tick(statistics: Floats, steps: Integers, tick: float) -> None:
+    """A return is rounded to the tick, so equal ones are spread evenly over the tick's width."""
+    for i in range(len(steps)):
+        turns = steps[i] * _GOLDEN_RATIO
+        statistics[i] += (turns - math.floor(turns) - 0.5) * tick
 
 
 def _tick_in_deviations(grid: Grid) -> float:
@@ -100,17 +115,24 @@ def _tick_in_deviations(grid: Grid) -> float:
     return math.sqrt(2 * math.pi) * grid.traded_zero_share
 
 
-def _variances_for_wait(grid: Grid, steps: NDArray[np.intp]) -> tuple[Floats, Floats]:
-    """Each move's relative variance, given the idle steps before it: expected, and at most.
+@entry
+def _allow_for_waits(
+    expected: Floats, allowed: Floats, moves: Floats, steps: Integers, untraded_share: float
+) -> None:
+    """Each move's relative deviation, given the idle steps before it: expected, and at most.
 
-    It is the bounce's, which waiting does not change, plus the price's own, which grows with the
-    wait. Where trades are sparse, the grid knows the wait only to within a step.
+    Its variance is the bounce's, which waiting does not change, plus the price's own, which grows
+    with the wait. Where trades are sparse, the grid knows the wait only to within a step.
     """
-    if not grid.untraded_share:
-        return np.ones(len(steps)), np.ones(len(steps))
-    waits = np.diff(steps, prepend=-1).astype(np.float64)
-    moves = grid.series.returns[steps]
-    moves = np.clip(moves / np.abs(moves).mean(), -4, 4)
-    bounce_share = min(max(-2 * (moves[1:] @ moves[:-1]) / (moves @ moves), 0), _MOST_BOUNCE_SHARE)
-    expected = waits + waits.mean() * bounce_share / (1 - bounce_share)
-    return expected, expected + min(10 * grid.untraded_share, 0.5)
+    n, clipped, size = len(moves), scratch(len(moves)), 0.0
+    for i in range(n):
+        size += abs(moves[i]) / n
+    for i in range(n):
+        clipped[i] = min(max(moves[i] / size, -4.0), 4.0)
+    correlation = dot(clipped[1:], clipped) / dot(clipped, clipped)
+    share = min(max(-2 * correlation, 0.0), _MOST_BOUNCE_SHARE)
+    bounce = (steps[n - 1] + 1) / n * share / (1 - share)
+    for i in range(n):
+        variance = steps[i] - (steps[i - 1] if i else -1) + bounce
+        expected[i] = math.sqrt(variance)
+        allowed[i] = math.sqrt(variance + min(10 * untraded_share, 0.5))

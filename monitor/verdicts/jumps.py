@@ -6,16 +6,14 @@ nothing else says otherwise: not the pre-averaged test, the small jumps or the l
 
 from __future__ import annotations
 
-from datetime import datetime
 from typing import Final
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from monitor.engine.snapshot import DaySnapshot
 from monitor.stats import LevyJumps, TestResult, preaveraged_jumps, preaveraged_no_jumps
 from monitor.text import counted, signed_size
-from monitor.times import SECOND_NS
+from monitor.times import clock_words
 from monitor.verdicts.grids import Grid
 from monitor.verdicts.jump_search import BigJumps, strong_alerts
 from monitor.verdicts.series import Series
@@ -68,8 +66,8 @@ def _objection(day: DaySnapshot, small: LevyJumps, averaged: TestResult) -> str 
 
 
 def move_words(series: Series, step: int, timezone: str) -> str:
-    clock = datetime.fromtimestamp(int(series.end_ns[step]) // SECOND_NS, ZoneInfo(timezone))
-    return f"{signed_size(1e4 * series.returns[step])} by {clock:%H:%M:%S %Z}"
+    when = clock_words(int(series.end_ns[step]), timezone)
+    return f"{signed_size(1e4 * float(series.returns[step]))} by {when}"
 
 
 def _describe(big: BigJumps, timezone: str) -> str:

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from typing import Final, NamedTuple
 
-import numpy as np
-
-from monitor.stats.result import Floats
+from monitor.native import Floats, entry
 
 ORDINARY_DEVIATIONS: Final = 4.0
 FEW: Final = 5  # moves a day
@@ -29,9 +27,7 @@ class Tail(NamedTuple):
 
     @classmethod
     def of(cls, standardised: Floats) -> Tail:
-        sizes = np.abs(standardised)
-        over = [int(np.count_nonzero(sizes > ORDINARY_DEVIATIONS * k)) for k in (1, 2, 4)]
-        return cls(len(sizes), over[0] - over[1], over[1] - over[2], over[2])
+        return cls(len(standardised), *_count_by_size(standardised))
 
     @property
     def excess(self) -> float:
@@ -51,3 +47,12 @@ class Tail(NamedTuple):
     def is_light(self) -> bool:
         """Whether there are more than a few large moves, and too few larger ones for jumps."""
         return self.excess > FEW and self.moves_over_8 < _HEAVY_RATIO * self.moves_4_to_8
+
+
+@entry
+def _count_by_size(standardised: Floats) -> tuple[int, int, int]:
+    over_4 = over_8 = over_16 = 0
+    for i in range(len(standardised)):
+        size = abs(standardised[i]) / ORDINARY_DEVIATIONS
+        over_4, over_8, over_16 = over_4 + (size > 1), over_8 + (size > 2), over_16 + (size > 4)
+    return over_4 - over_8, over_8 - over_16, over_16

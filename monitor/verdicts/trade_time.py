@@ -7,10 +7,10 @@ k-th trade takes that away and keeps real jumps, unless the jumps themselves set
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import Final
 
 import numpy as np
+from msgspec.structs import replace
 
 from monitor.engine.snapshot import DaySnapshot
 from monitor.stats.result import Floats

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
 from typing import Any, Final
+
+import msgspec
 
 from monitor.stats import TestResult
 from monitor.text import counted
@@ -20,21 +21,19 @@ UNDECIDED: Final = "undecided"
 Tests = dict[str, dict[str, Any]]
 
 
-@dataclass(frozen=True)
-class Verdict:
+class Verdict(msgspec.Struct, frozen=True):
     answer: str
     reason: str
-    tests: Tests = field(default_factory=dict)
+    tests: Tests = {}
     clock: str = "clock"  # the time in which it was decided; or "trades", or "both"
 
 
 def on_grid(series: Series, **results: TestResult) -> Tests:
     """Results as the `session` event lists them."""
-    where = {"grid_seconds": series.step_seconds, "returns": len(series)}
+    where, prefix = {"grid_seconds": series.step_seconds, "returns": len(series.returns)}, ""
     if series.step_trades:
-        where["grid_trades"] = series.step_trades
-        results = {f"trade_time_{name}": result for name, result in results.items()}
-    return {name: result.as_dict() | where for name, result in results.items()}
+        where["grid_trades"], prefix = series.step_trades, "trade_time_"
+    return {prefix + name: result.as_dict() | where for name, result in results.items()}
 
 
 def not_run(reason: str, *names: str) -> Tests:

@@ -6,13 +6,13 @@ that they will divide. The expected time-of-day pattern counts only as far as th
 
 from __future__ import annotations
 
-import functools
 import math
 from typing import Final
 
 import numpy as np
 
-from monitor.stats.result import Floats
+from monitor.native import Floats, compiled, entry, scratch, view
+from monitor.stats.arithmetic import mean_log, total
 
 _CLIP_IN_MEAN_SIZES: Final = 3.5
 _MEAN_SIZE: Final = 0.7964  # of a standard normal, clipped like that
@@ -22,27 +22,15 @@ _NEAR: Final = 60  # returns on each side
 _FLOOR: Final = 0.05  # of the day's mean size; a frozen stretch must not make a tick look huge
 
 
-def neighbour_means(values: Floats, reach: int) -> Floats:
-    """The mean of up to `reach` values on each side of each one, without itself."""
-    before, after = _sides(values, reach)
-    means: Floats = (before + after) / _counts(len(values), reach)[1]
-    return means
-
-
 def smooth_volatility(returns: Floats, pattern: Floats) -> tuple[Floats, float]:
     """The best estimate of each return's deviation, and its degrees of freedom.
 
     An estimate's own error fattens tails, so the window is as wide as the day allows: the one
     that predicts the left-out sizes best.
     """
-    sizes, shape = _clipped_sizes(returns, pattern)
-    reaches = [reach for reach in _REACHES if 2 * reach < len(sizes)] + [len(sizes)]
-    floor = _FLOOR * _mean(sizes)
-    fits = {reach: np.maximum(neighbour_means(sizes, reach), floor) for reach in reaches}
-    reach = min(fits, key=lambda reach: _misfit(sizes, fits[reach]))
+    reach = _fill_smooth(deviations := np.empty(len(returns)), returns, pattern, _cap(returns))
     # At the best window, the drift that it smooths over adds about as much error as sampling does.
-    degrees = min(2 * reach, len(sizes)) * _EFFICIENCY / 2
-    return fits[reach] * shape / _MEAN_SIZE, degrees
+    return deviations, min(2 * reach, len(returns)) * _EFFICIENCY / 2
 
 
 def cautious_volatility(returns: Floats, pattern: Floats) -> tuple[Floats, float]:
@@ -50,59 +38,105 @@ def cautious_volatility(returns: Floats, pattern: Floats) -> tuple[Floats, float
 
     With the higher one, the first returns of a busier spell do not pass for jumps.
     """
-    sizes, shape = _clipped_sizes(returns, pattern)
-    reach = min(_NEAR, len(sizes) // 3)
+    deviations, reach = np.empty(len(returns)), min(_NEAR, len(returns) // 3)
+    _fill_cautious(deviations, returns, pattern, _cap(returns), reach)
+    return deviations, 2 * reach * _EFFICIENCY
+
+
+@view
+def neighbour_means(values: Floats, reach: int, floor: float) -> Floats:
+    """The mean of up to `reach` values on each side of each one, without itself, or `floor`."""
+    n, (before, after) = len(values), _sides(values, reach)
+    means: Floats = scratch(n)
+    for i in range(n):
+        means[i] = max((before[i] + after[i]) / (min(i, reach) + min(n - 1 - i, reach)), floor)
+    return means
+
+
+def _cap(returns: Floats) -> float:
+    """Twelve times the median move."""
+    sizes, moves = np.abs(returns), np.count_nonzero(returns)
+    middle = len(sizes) - moves + moves // 2
+    sizes.partition(middle)
+    return 12 * float(sizes[middle])
+
+
+@entry
+def _fill_smooth(deviations: Floats, returns: Floats, pattern: Floats, cap: float) -> int:
+    """Returns the reach that it chose."""
+    sizes, shape = _clipped_sizes(returns, pattern, cap)
+    n, best, least = len(sizes), 0, math.inf
+    floor = _FLOOR * total(sizes) / n
+    for trial in range(len(_REACHES) + 1):
+        whole_day = trial == len(_REACHES) or 2 * _REACHES[trial] >= n
+        reach = n if whole_day else _REACHES[trial]
+        fit = neighbour_means(sizes, reach, floor)
+        misfit = mean_log(fit, floor) + _sum_of_ratios(sizes, fit) / n
+        if not best or misfit < least:
+            best, least = reach, misfit
+            for i in range(n):
+                deviations[i] = fit[i] * shape[i] / _MEAN_SIZE
+        if whole_day:
+            break
+    return best
+
+
+@entry
+def _fill_cautious(
+    deviations: Floats, returns: Floats, pattern: Floats, cap: float, reach: int
+) -> None:
+    sizes, shape = _clipped_sizes(returns, pattern, cap)
     before, after = _sides(sizes, reach)
-    counts, neighbours = _counts(len(sizes), reach)
-    both = (before + after) / neighbours
-    # Near an end of the day, the returns that a side lacks count as the mean of both sides.
-    before, after = before + (reach - counts) * both, after + (reach - counts[::-1]) * both
-    higher = np.maximum(np.maximum(before, after) / reach, _FLOOR * _mean(sizes))
-    return higher * shape / _MEAN_SIZE, 2 * reach * _EFFICIENCY
+    n, floor = len(sizes), _FLOOR * total(sizes) / len(sizes)
+    for i in range(n):
+        # Near an end of the day, the returns that a side lacks count as the mean of both sides.
+        earlier, later = min(i, reach), min(n - 1 - i, reach)
+        both = (before[i] + after[i]) / (earlier + later)
+        higher = max(before[i] + (reach - earlier) * both, after[i] + (reach - later) * both)
+        deviations[i] = max(higher / reach, floor) * shape[i] / _MEAN_SIZE
 
 
-def _clipped_sizes(returns: Floats, pattern: Floats) -> tuple[Floats, Floats]:
+@compiled
+def _clipped_sizes(returns: Floats, pattern: Floats, cap: float) -> tuple[Floats, Floats]:
     """|r| over the part of the pattern that the day followed, clipped; and that part."""
-    sizes = np.abs(returns)
-    moves = sizes[sizes > 0]
-    moves.partition(len(moves) // 2)
-    capped = np.minimum(sizes, 12 * moves[len(moves) // 2])
-    typical = pattern / math.exp(_mean(np.log(pattern)))
-    shape = min((np.ones(len(sizes)), np.sqrt(typical), typical), key=lambda s: capped @ (1 / s))
-    sizes, clipped = sizes / shape, capped / shape
+    n, level = len(returns), math.exp(mean_log(pattern, 1.0))
+    clipped, shapes = scratch(n), scratch((3, n))
+    for i in range(n):
+        clipped[i], typical = min(abs(returns[i]), cap), pattern[i] / level
+        shapes[0, i], shapes[1, i], shapes[2, i] = 1.0, math.sqrt(typical), typical
+    best, least = 0, math.inf
+    for trial in range(3):
+        misfit = _sum_of_ratios(clipped, shapes[trial])
+        if misfit < least:
+            best, least = trial, misfit
+    shape = shapes[best]
+    for i in range(n):
+        clipped[i] /= shape[i]
     for _ in range(2):
-        usual = np.maximum(neighbour_means(clipped, _NEAR), _FLOOR * _mean(clipped))
-        clipped = np.minimum(sizes, _CLIP_IN_MEAN_SIZES * usual)
+        usual = neighbour_means(clipped, _NEAR, _FLOOR * total(clipped) / n)
+        for i in range(n):
+            clipped[i] = min(abs(returns[i]) / shape[i], _CLIP_IN_MEAN_SIZES * usual[i])
     return clipped, shape
 
 
-def _misfit(sizes: Floats, fit: Floats) -> float:
-    return _mean(np.log(fit) + sizes / fit)
+@compiled
+def _sum_of_ratios(a: Floats, b: Floats) -> float:
+    result = 0.0
+    for i in range(len(a)):
+        result += a[i] / b[i]
+    return result
 
 
-def _totals(values: Floats, reach: int) -> Floats:
-    """Running sums from 0, with `reach` more at each end, so that no window leaves them."""
-    n = len(values)
-    totals = np.zeros(n + 2 * reach + 1)
-    np.add.accumulate(values, out=totals[reach + 1 : reach + 1 + n])
-    totals[reach + 1 + n :] = totals[reach + n]
-    return totals
-
-
+@compiled
 def _sides(values: Floats, reach: int) -> tuple[Floats, Floats]:
     """Sums of up to `reach` values before and after each one."""
-    totals = _totals(values, reach)
-    sums = totals[reach:] - totals[:-reach]
-    return sums[: len(values)], sums[reach + 1 :]
-
-
-@functools.lru_cache(maxsize=64)  # the days of a close ask for the same few again and again
-def _counts(n: int, reach: int) -> tuple[Floats, Floats]:
-    """How many values lie within `reach` before each one, and on both sides."""
-    before = np.minimum(np.arange(float(n)), reach)
-    return before, before + before[::-1]
-
-
-def _mean(values: Floats) -> float:
-    """A third of the time of `mean()`, on a day of bars."""
-    return float(np.add.reduce(values)) / len(values)
+    n = len(values)
+    # Running sums from 0, with `reach` more at each end, so that no window leaves them.
+    totals, sums, running = scratch(n + 2 * reach + 1), scratch(n + reach + 1), 0.0
+    later = totals[reach:]
+    for i in range(n + reach):
+        running += values[i] if i < n else 0.0
+        later[i + 1] = running
+    for i in range(len(sums)):
+        sums[i] = later[i] - totals[i]
+    return sums[:n], sums[reach + 1 :]

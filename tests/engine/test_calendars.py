@@ -3,9 +3,8 @@
 import pytest
 
 from connectors.errors import InputError
-from monitor.engine.calendars import Hours, load_calendar
-from monitor.engine.calendars.disk_cache import remembered
-from tests.engine.tapes import OPEN, at
+from monitor.engine.calendars import load_calendar
+from tests.engine.tapes import at
 
 
 def spans(*times):
@@ -98,13 +97,3 @@ def test_a_config_adds_changes_and_removes_sessions():
 def test_a_session_that_cannot_be_is_refused(wrong):
     with pytest.raises(InputError, match="sessions must"):
         load_calendar("24/7", tuple(wrong))
-
-
-def test_a_cached_calendar_is_used_and_a_damaged_one_is_not(tmp_path, monkeypatch):
-    year = [load_calendar("XHKG").session_from(OPEN)]
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    assert remembered("year", list[Hours], lambda: year) == year
-    assert remembered("year", list[Hours], list) == year
-    [path] = tmp_path.iterdir()
-    path.write_bytes(path.read_bytes()[:-5])
-    assert remembered("year", list[Hours], list) == []

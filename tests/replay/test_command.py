@@ -10,7 +10,6 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from pathlib import Path
 
-import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -21,7 +20,7 @@ from connectors.files import read_trades, tape
 from monitor.engine import Engine, Market
 from monitor.engine.calendars import load_calendar
 from monitor.events import encode_event
-from monitor.replay import page_server, play_events, progress
+from monitor.replay import page_server, play_events
 from monitor.replay.command import run_replay
 from monitor.replay.pacing import Pacer
 from monitor.replay.request import Request
@@ -328,15 +327,6 @@ def test_what_would_mislead_is_pointed_out(replay, tmp_path):
     bars = write(tmp_path, "a.csv", "time,open,close\n" + "".join(f"{x},1,1\n" for x in minutes))
     assert "--interval 5m was not used" in replay(bars, interval="5m")[1]
     assert "warning" not in replay(bars, interval="60s", timezone="Etc/UTC")[1]
-
-
-def test_only_a_compilation_is_announced(capsys, monkeypatch):
-    monkeypatch.setattr(progress, "compile_kernel", lambda: None)
-    progress.load_kernel()
-    assert capsys.readouterr().err == ""
-    monkeypatch.setattr(progress, "compile_kernel", lambda: numba.njit("int64()")(lambda: 1))
-    progress.load_kernel()
-    assert capsys.readouterr().err.count("compiling the engine") == 1
 
 
 def test_a_closed_pipe_does_not_cost_the_files_asked_for(tmp_path):

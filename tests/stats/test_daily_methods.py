@@ -10,7 +10,7 @@ from scipy import special
 from monitor import stats
 from monitor.stats.ait_sahalia_jacod import variance_constant
 from monitor.stats.ait_sahalia_jacod_li import VARIANCE_WEIGHTS, bias_weights
-from monitor.stats.distributions import normal_scores, normal_tail, rank_tails
+from monitor.stats.distributions import normal_score, normal_tail, rank_tail
 from monitor.stats.qq import overall_level
 from monitor.stats.result import normal_moment
 from monitor.stats.smoothing import nadaraya_watson, plug_in_bandwidth
@@ -160,17 +160,17 @@ def test_robust_quarticities_ignore_a_jump(rng):
 
 def test_distribution_functions_equal_scipy():
     z = np.linspace(-30, 30, 997)
-    assert normal_tail(z) == pytest.approx(special.ndtr(-np.abs(z)), rel=2e-6, abs=0)
+    assert np.vectorize(normal_tail)(z) == pytest.approx(special.ndtr(-np.abs(z)), rel=2e-6, abs=0)
     for degrees in (10, 60, 1000):
         exact = special.ndtri(special.stdtr(degrees, -np.abs(z)))
-        assert normal_scores(-np.abs(z), degrees) == pytest.approx(exact, abs=2e-4)
+        assert np.vectorize(normal_score)(-np.abs(z), degrees) == pytest.approx(exact, abs=2e-4)
     ranks, values = (
         np.array([1, 1, 40, 40, 2500, 2500]),
         np.array([1e-9, 0.003, 0.004, 0.02, 0.47, 0.505]),
     )
     law = scipy.stats.beta(ranks, 5001 - ranks)
     exact = np.minimum(law.cdf(values), law.sf(values))
-    assert rank_tails(5000, ranks, values) == pytest.approx(exact, rel=1e-6)
+    assert np.vectorize(rank_tail)(5000, ranks, values) == pytest.approx(exact, rel=1e-6)
 
 
 @pytest.mark.parametrize(("n", "alpha"), [(78, 0.1), (390, 0.05), (1560, 0.01)])

@@ -21,11 +21,12 @@ from monitor.cluster.backfill.pools import DaskPool, LocalPool, Pool
 from monitor.cluster.backfill.splitting import TaskIndex, TaskWriter
 from monitor.cluster.backfill.task import TaskSettings
 from monitor.engine import Market
+from monitor.engine.kernel import compile_kernel
 from monitor.engine.settings import DEFAULT_MAX_SYMBOLS
 from monitor.events import event_id
 from monitor.formats import Format
 from monitor.replay.command import introduction
-from monitor.replay.progress import load_kernel, progress_bar
+from monitor.replay.progress import progress_bar
 from monitor.replay.reading_notes import reading_notes
 from monitor.replay.request import Request
 from monitor.replay.results import ReplayResults
@@ -91,7 +92,7 @@ def run_backfill(request: Request, options: BackfillOptions) -> None:
         manifest = _manifest(folder, results, tape, settings)
         say(*manifest.introduction)
         if not options.cluster:
-            load_kernel()  # or on a first run every worker would compile it, and in silence
+            compile_kernel()  # or on a first run every worker would compile it
         _run_chains(folder, manifest.index, settings, pool)
         results.collect(merged_results(folder, manifest.index, settings))
         results.deliver(

@@ -13,7 +13,6 @@ from contextlib import ExitStack, closing
 from typing import Any, Final
 
 import msgspec
-import structlog
 from confluent_kafka import OFFSET_BEGINNING, Consumer, TopicPartition
 
 from connectors.errors import InputError
@@ -24,6 +23,7 @@ from monitor.cluster.kafka.topics import WATCHED_HEADER, Topics
 from monitor.config import Config
 from monitor.events import Event, decode_event
 from monitor.formats import Format
+from monitor.logs import log
 from monitor.runtime.publisher import EventPublisher, open_senders
 from monitor.runtime.tasks import Tasks
 from monitor.store import Store
@@ -33,8 +33,6 @@ from monitor.times import MINUTE_NS, SECOND_NS
 _FIRST_REACH_NS: Final = 10 * MINUTE_NS  # how far back a new desk pages
 _POLL_SECONDS: Final = 0.25
 _MESSAGES_A_TURN: Final = 500
-
-log = structlog.get_logger()
 
 
 class _Position(msgspec.Struct):

@@ -10,8 +10,6 @@ import asyncio
 import time
 from typing import Final
 
-import structlog
-
 from connectors.batch import REPLAY_SOURCE, TradeBatch
 from connectors.errors import InputError
 from connectors.files import read_trades
@@ -24,6 +22,7 @@ from monitor.cluster.partitioner import Partitioner
 from monitor.config import Config
 from monitor.engine.settings import DEFAULT_MAX_SYMBOLS
 from monitor.events import Feed
+from monitor.logs import log
 from monitor.outputs.prometheus import Metrics
 from monitor.replay.reading_notes import reading_notes, recognised
 from monitor.replay.request import Request
@@ -38,8 +37,6 @@ from monitor.store.source_names import SourceNames
 from monitor.times import SECOND_NS
 
 _SLOW_SECONDS: Final = 10.0
-
-log = structlog.get_logger()
 
 
 class Forwarder:

@@ -9,15 +9,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import structlog
 from msgspec.structs import replace
 
 from connectors.errors import InputError
 from monitor.config import Config, load_config
 from monitor.config.loading import DEFAULT_CONFIG
-from monitor.logs import configure_logging
-
-log = structlog.get_logger()
+from monitor.logs import configure_logging, log
 
 
 def settings_for(path: Path | None, state: Path | None) -> Config:

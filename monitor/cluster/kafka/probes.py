@@ -11,13 +11,13 @@ from concurrent.futures import Future
 from contextlib import asynccontextmanager, contextmanager
 from typing import Any, Final
 
-import structlog
 from prometheus_client import Gauge
 
 from connectors.source import FeedHealth
 from monitor.cluster.kafka.topics import Topics
 from monitor.config import Config
 from monitor.engine import Engine
+from monitor.logs import log
 from monitor.outputs.prometheus import Metrics
 from monitor.store import Store
 from monitor.web import Desk, WebServer
@@ -49,7 +49,7 @@ class Probes:
         async with WebServer(
             self._listen, self.metrics, self.page, fault=lambda: self.fault(), token=token
         ) as server:
-            structlog.get_logger().info("serving", url=server.url)
+            log.info("serving", url=server.url)
             yield server.url
 
     @contextmanager

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from typing import Final, Protocol
 
 import msgspec
-import structlog
 
 from connectors.errors import InputError
 from connectors.kafka import MAX_MESSAGE_BYTES
 from monitor.engine import DaySnapshot, Engine, Market, saving
 from monitor.formats import Format
+from monitor.logs import log
 
 _OFFSET: Final = "offset"
 _INDEX: Final = "index"
@@ -22,8 +22,6 @@ _SYMBOL: Final = "symbol "
 _DAY: Final = "day "
 # Prefixed to every value, or Quix could mistake its first bytes for a time-to-live stamp.
 _MARK: Final = b"j"
-
-log = structlog.get_logger()
 
 
 class State(Protocol):

@@ -15,7 +15,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Final
 
-import structlog
 from confluent_kafka import KafkaException
 from quixstreams import Application, message_context
 from quixstreams.exceptions import QuixException
@@ -33,14 +32,13 @@ from monitor.config import Config
 from monitor.engine import DaySnapshot, Result
 from monitor.engine.kernel import compile_kernel
 from monitor.events import Event, encode_event, symbols_of
+from monitor.logs import log
 from monitor.runtime.closing import session_of
 from monitor.runtime.driver import Finish, apply_step
 
 _MAX_CLOSING_DAYS: Final = 2000  # of a partition; beyond this its trades wait
 _FLUSH_SECONDS: Final = 45.0  # within what Quix allows a sink during a rebalance
 _SWITCH_SECONDS: Final = 0.0005  # the longest that the closing thread keeps the GIL from an alert
-
-log = structlog.get_logger()
 
 
 @dataclass(slots=True)
@@ -154,7 +152,7 @@ def run_worker(
 ) -> None:
     """Until SIGINT or SIGTERM, at which it commits and hands its partitions over."""
     sys.setswitchinterval(_SWITCH_SECONDS)
-    compile_kernel()
+    compile_kernel(quiet=True)
     library_log = logging.getLogger("quixstreams")
     library_log.addHandler(KafkaLog(topics.kafka))
     library_log.propagate = False

@@ -85,7 +85,7 @@ class AlertBuilder(msgspec.Struct, kw_only=True):
         if until_ns and not s.follow_until_ns:
             s.follow_high = s.follow_low = s.level
             s.follow_high_ns = s.follow_low_ns = s.level_ns
-        s.follow_until_ns, s.follow_last = until_ns, s.level
+        s.follow_until_ns, s.follow_last, s.idle_end_ns = until_ns, s.level, 0
         return events
 
     def end_episode(self, s: SymbolState, time_ns: int, *, resumable: bool = False) -> list[Event]:

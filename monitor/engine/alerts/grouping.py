@@ -85,9 +85,8 @@ class MarketStage:
 
     def advance(self, time_ns: int) -> list[MarketMove]:
         """The `market` events that are due before `time_ns`."""
-        due = sorted((x.due_ns, way) for way, x in self._state.groups.items() if x.due_ns)
-        events = (self._report(way) for due_ns, way in due if due_ns < time_ns)
-        return [event for event in events if event]
+        due = [(x.due_ns, way) for way, x in self._state.groups.items() if 0 < x.due_ns < time_ns]
+        return [event for _, way in sorted(due) if (event := self._report(way))] if due else []
 
     def finish(self) -> list[MarketMove]:
         return self.advance(2**63)

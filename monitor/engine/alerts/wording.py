@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from datetime import datetime
-from functools import lru_cache
 from typing import Final
-from zoneinfo import ZoneInfo
 
 from monitor.engine import tuning
 from monitor.engine.alerts.episodes import Leg
 from monitor.text import duration, move_size
-from monitor.times import SECOND_NS
+from monitor.times import SECOND_NS, clock_words
 
 _NAMED_SYMBOLS: Final = 8
 _GAPS: Final = {
@@ -26,12 +23,7 @@ _GAPS: Final = {
 
 
 def clock_time(time_ns: int, zone: str) -> str:
-    return _clock_second(time_ns // SECOND_NS, zone)
-
-
-@lru_cache(maxsize=256)  # in a crash, a market's alerts share their seconds
-def _clock_second(second: int, zone: str) -> str:
-    return f"{datetime.fromtimestamp(second, ZoneInfo(zone)):%H:%M:%S %Z on %Y-%m-%d}"
+    return clock_words(time_ns, zone, dated=True)
 
 
 def _price(price: float) -> str:

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import difflib
+import zoneinfo
 from bisect import bisect_left
 from collections import Counter
 from datetime import date, datetime, time, timedelta
-from functools import partial
+from functools import lru_cache, partial
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any, Final
 
 from connectors.errors import InputError
+from monitor.cache import cache_name, remembered
 from monitor.engine.calendars.base import Calendar, Hours
-from monitor.engine.calendars.disk_cache import remembered
 from monitor.times import DAY_NS, MINUTE_NS, SECOND_NS
 
 _EPOCH: Final = date(1970, 1, 1)
@@ -54,8 +57,12 @@ class _ExchangeCalendar(Calendar):
         self.auction_ns = first * MINUTE_NS, last * MINUTE_NS
         self._years: dict[int, list[Hours]] = {}
         self._regular_ns: dict[int, int] = {}
+        self._search = lru_cache(maxsize=16)(self._session_from)  # a market's symbols ask alike
 
     def session_from(self, time_ns: int) -> Hours:
+        return self._search(time_ns)
+
+    def _session_from(self, time_ns: int) -> Hours:
         # A session dated 31 December can close on 1 January in UTC.
         year = (_EPOCH + timedelta(time_ns // DAY_NS - 1)).year
         while True:
@@ -75,8 +82,19 @@ class _ExchangeCalendar(Calendar):
     def _sessions(self, year: int) -> list[Hours]:
         if year not in self._years:
             work_out = partial(_sessions_of, self.name, year)
-            self._years[year] = remembered(f"{self.name} {year}", list[Hours], work_out)
+            self._years[year] = remembered(_cache_name(self.name, year), list[Hours], work_out)
         return self._years[year]
+
+
+def _cache_name(*key: object) -> str:
+    """Tables are cached, since working one out loads pandas, which takes longer than a replay.
+
+    The name changes with any upgrade of the holidays, the time zones or our own reading of them.
+    """
+    specs = [find_spec(name) for name in ("exchange_calendars", "tzdata")]
+    paths = [Path(spec.origin) for spec in specs if spec and spec.origin]
+    paths += [Path(__file__), *map(Path, zoneinfo.TZPATH)]
+    return cache_name("calendar", key, [x.stat().st_mtime_ns for x in paths if x.exists()])
 
 
 def _rules(code: str) -> Any:
@@ -131,7 +149,7 @@ def _hours(day: date, open_ns: int, pause_ns: int, resume_ns: int, close_ns: int
 
 
 def load_exchange(name: str) -> Calendar:
-    facts = remembered(name, tuple[str, str, str | None], partial(_look_up, name))
+    facts = remembered(_cache_name(name), tuple[str, str, str | None], partial(_look_up, name))
     return _ExchangeCalendar(*facts)
 
 

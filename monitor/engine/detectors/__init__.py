@@ -46,7 +46,7 @@ class JumpTest(Protocol):
 
 @cache
 def jump_test(mode: str) -> JumpTest:
-    from monitor.engine.detectors import desk_jumps, textbook_jumps  # they load Numba
+    from monitor.engine.detectors import desk_jumps, textbook_jumps  # they import this module
 
     tests: dict[str, JumpTest] = {"desk": desk_jumps, "textbook": textbook_jumps}
     return tests[mode]

@@ -11,11 +11,12 @@ import math
 
 import numpy as np
 
+from monitor.cache import cache_name, remembered
 from monitor.engine import codes, tuning
 from monitor.engine.detectors import Parameters
 from monitor.engine.detectors.yardstick import learn_session
 from monitor.engine.kernel.intervals import edge_ns, intervals_before
-from monitor.engine.kernel.memory import compiled, emit
+from monitor.engine.kernel.memory import emit
 from monitor.engine.kernel.volatility import (
     hour_deviation,
     keep_statistic,
@@ -26,18 +27,24 @@ from monitor.engine.kernel.volatility import (
 )
 from monitor.engine.settings import Market
 from monitor.engine.state import FeedState, SymbolState
+from monitor.native import compiled
 
 UNFILTERED = ON_CLOCK = False
 
 
 def parameters(market: Market, interval_ns: int, returns: int) -> Parameters:
-    from scipy.special import stdtrit
-
     chances = returns * tuning.CHANCES_PER_INTERVAL
     tail = min(market.false_alerts_per_day / (2 * chances), tuning.MAX_TAIL)
-    # Student's t, because the window's estimate of the variance has an error of its own.
-    thresholds = -stdtrit(np.maximum(np.arange(tuning.WINDOW + 1), 1), tail)
+    name = cache_name("thresholds", float(tail), tuning.WINDOW)  # SciPy is slow to import
+    thresholds = np.array(remembered(name, list[float], lambda: _thresholds(tail)))
     return Parameters(interval_ns, returns, tuning.WINDOW, math.inf, thresholds)
+
+
+def _thresholds(tail: float) -> list[float]:
+    from scipy.special import stdtrit
+
+    # Student's t, because the window's estimate of the variance has an error of its own.
+    return [-float(stdtrit(max(count, 1), tail)) for count in range(tuning.WINDOW + 1)]
 
 
 def reset(s: SymbolState, parameters: Parameters) -> None:
@@ -136,7 +143,7 @@ def _test(s: SymbolState, feed: FeedState, time_ns: int, price: float) -> bool:
     moved_ns = s.streak_ns if s.streak and s.hole_end_ns <= s.streak_ns else time_ns
     anchor, anchor_ns = s.near, s.near_ns
     statistic = _statistic(s, s.near, s.near_ns, 1.0, moved_ns, price)
-    if abs(statistic) <= s.threshold:
+    if abs(statistic) <= s.threshold and (s.far != s.near or s.far_ns != s.near_ns):
         longer = _statistic(s, s.far, s.far_ns, 2.0, moved_ns, price)
         if abs(longer) > abs(statistic):
             anchor, anchor_ns, statistic = s.far, s.far_ns, longer

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
+
 from monitor.engine import codes
 from monitor.engine.detectors import desk_jumps, episode_range, moves, textbook_jumps
-from monitor.engine.kernel.memory import compiled, inlined
 from monitor.engine.state import FeedState, SymbolState
+from monitor.engine.timing import NEVER
+from monitor.native import compiled, inlined
 
 
 @inlined
@@ -21,10 +24,26 @@ def on_price(s: SymbolState, feed: FeedState, time_ns: int, price: float) -> int
 
 @inlined
 def on_good_price(s: SymbolState, feed: FeedState, time_ns: int, price: float) -> None:
-    """The latest price is past probation. None is skipped, so this must be cheap."""
+    """The latest price is past probation."""
     episode_range.on_good_price(s, feed, time_ns, price)
     if s.mode == codes.DESK:
         moves.on_good_price(s, feed, time_ns, price)
+
+
+@inlined
+def on_routine_price(s: SymbolState, feed: FeedState, time_ns: int, price: float) -> None:
+    """The same on the fast path, where most prices are in the range that each detector calls idle.
+
+    Whatever else changes a detector's fields must end that range, by setting `s.idle_end_ns` to 0.
+    """
+    if (s.idle_low < price) & (price < s.idle_high) & (time_ns <= s.idle_end_ns):
+        s.follow_last = price
+        return
+    on_good_price(s, feed, time_ns, price)
+    s.idle_low, s.idle_high, s.idle_end_ns = 0.0, math.inf, NEVER
+    episode_range.narrow_idle_range(s)
+    if s.mode == codes.DESK:
+        moves.narrow_idle_range(s)
 
 
 @inlined

@@ -15,9 +15,10 @@ from typing import Final
 
 from monitor.engine import codes, tuning
 from monitor.engine.detectors.yardstick import learn_yardstick
-from monitor.engine.kernel.memory import compiled, emit, inlined
+from monitor.engine.kernel.memory import emit
 from monitor.engine.kernel.volatility import mean_factor
 from monitor.engine.state import KEPT_MINUTES, FeedState, SymbolState
+from monitor.native import compiled, inlined
 from monitor.times import MINUTE_NS
 
 _QUICKEST: Final = tuning.MOVE_QUICK_NS / tuning.MOVE_WINDOW_NS
@@ -136,3 +137,17 @@ def on_good_price(s: SymbolState, feed: FeedState, time_ns: int, price: float) -
         s.clear_high = 0.0
         if (far or grown) and s.yardstick > 0:
             _test(s, feed, time_ns, price, grown)
+
+
+@inlined
+def narrow_idle_range(s: SymbolState) -> None:
+    """To the prices for which `on_good_price` would find nothing to do."""
+    low, high = max(s.idle_low, s.minute_low), min(s.idle_high, s.minute_high)
+    if s.clear_high:
+        low, high = max(low, s.clear_low), min(high, s.clear_high)
+    elif s.yardstick > 0:
+        ratio = 1 + _LEAST_DEVIATIONS * s.yardstick
+        low, high = max(low, s.recent_high / ratio), min(high, ratio * s.recent_low)
+    if s.last_ns <= s.leg_until_ns:
+        low, high = (low, min(high, s.leg_next)) if s.leg_sign > 0 else (max(low, s.leg_next), high)
+    s.idle_low, s.idle_high, s.idle_end_ns = low, high, min(s.idle_end_ns, s.minute_end_ns)

@@ -8,17 +8,19 @@ import numpy as np
 
 from monitor.engine import codes, tuning
 from monitor.engine.detectors import Parameters
-from monitor.engine.kernel.memory import compiled, emit
+from monitor.engine.kernel.memory import emit
 from monitor.engine.kernel.volatility import hour_deviation, keep_statistic, push_square
 from monitor.engine.settings import Market
 from monitor.engine.state import FeedState, SymbolState
 from monitor.engine.timing import NEVER
-from monitor.stats.threshold import lee_hannig_threshold
+from monitor.native import compiled
 
 UNFILTERED = ON_CLOCK = True
 
 
 def parameters(market: Market, interval_ns: int, returns: int) -> Parameters:
+    from monitor.stats.threshold import lee_hannig_threshold  # desk mode is spared the import
+
     step_years = 1 / (market.sessions_per_year * returns)
     window = market.window or max(math.floor(step_years**-0.5), 2)
     threshold = lee_hannig_threshold(market.returns_per_session or returns, market.alpha)

@@ -12,9 +12,9 @@ import math
 from statistics import median
 
 from monitor.engine import tuning
-from monitor.engine.kernel.memory import compiled
 from monitor.engine.kernel.volatility import mean_factor, ordinary_variance, tick_variance
 from monitor.engine.state import KEPT_SESSIONS, SymbolState
+from monitor.native import compiled
 from monitor.times import MINUTE_NS
 
 

@@ -5,13 +5,10 @@ Throughout, `s` is one symbol's state and `feed` its source's (`monitor.engine.s
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import cache
+from monitor.native.libraries import load, prepare
 
 
-@cache
-def compile_kernel() -> Callable[..., int]:
-    """Load the kernel from Numba's cache on disk, compiling it the first time."""
-    from monitor.engine.kernel.entry import build_kernel
-
-    return build_kernel()
+def compile_kernel(*, quiet: bool = False) -> None:
+    """Load the machine code now, compiling it the first time, rather than at the first trade."""
+    prepare("kernel", quiet=quiet)
+    load("kernel")

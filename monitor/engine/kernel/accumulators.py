@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from monitor.engine import codes
-from monitor.engine.kernel.memory import compiled
 from monitor.engine.state import SymbolState
+from monitor.native import compiled
 
 
 @compiled

@@ -15,9 +15,10 @@ import math
 
 from monitor.engine import codes, tuning
 from monitor.engine.detectors import hooks
-from monitor.engine.kernel.memory import compiled, emit, inlined
+from monitor.engine.kernel.memory import emit
 from monitor.engine.kernel.sampling import finish_intervals, sample
 from monitor.engine.state import FeedState, SymbolState
+from monitor.native import compiled, inlined
 
 
 @compiled
@@ -30,11 +31,13 @@ def leap_limit(s: SymbolState) -> float:
 def learn_step(s: SymbolState, step: float) -> None:
     """Track the mean step between prints, and the tick: the lower quartile of the nonzero ones."""
     s.typical_step += tuning.STEP_RATE * (min(step, leap_limit(s)) - s.typical_step)
-    if step > 0:
-        s.still = 0
-        lowest = s.tick * (1 - (1 - tuning.TICK_QUANTILE) * s.tick_rate)
-        s.tick = min(max(step, lowest), s.tick * (1 + tuning.TICK_QUANTILE * s.tick_rate))
-        s.tick_rate = max(tuning.TICK_RATE_DECAY * s.tick_rate, tuning.MIN_TICK_RATE)
+    # Whether the price moved is a coin toss, so arithmetic is quicker here than a branch.
+    rate = s.tick_rate * (step > 0)
+    s.still *= step == 0
+    lowest = s.tick * (1 - (1 - tuning.TICK_QUANTILE) * rate)
+    s.tick = min(max(step, lowest), s.tick * (1 + tuning.TICK_QUANTILE * rate))
+    slower = max(tuning.TICK_RATE_DECAY * rate, tuning.MIN_TICK_RATE)
+    s.tick_rate = max(slower, s.tick_rate - rate)
 
 
 @compiled

@@ -12,9 +12,10 @@ from connectors.batch import NO_ID
 from monitor.engine import codes, tuning
 from monitor.engine.detectors import hooks
 from monitor.engine.kernel.bad_prints import discard, learn_scales, rescale
-from monitor.engine.kernel.memory import compiled, grid, inlined
+from monitor.engine.kernel.memory import grid
 from monitor.engine.kernel.sampling import finish_intervals, sample
 from monitor.engine.state import FeedState, SymbolState
+from monitor.native import compiled, inlined
 
 
 @compiled

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from connectors.batch import AUCTION
 from monitor.engine import codes, tuning
-from monitor.engine.kernel.memory import compiled, emit
+from monitor.engine.kernel.memory import emit
 from monitor.engine.kernel.row import Row
 from monitor.engine.state import FeedState, SymbolState
 from monitor.engine.timing import NEVER
+from monitor.native import compiled
 
 
 @compiled

@@ -11,13 +11,14 @@ from monitor.engine.kernel.bad_prints import rescale, settle_prints, take_print
 from monitor.engine.kernel.certain_prices import believe, is_wrong_unit, take_certain
 from monitor.engine.kernel.hours import close_after_auction, is_auction, is_in_hours, note_outside
 from monitor.engine.kernel.intervals import edge_ns, intervals_before
-from monitor.engine.kernel.memory import compiled, emit, inlined
+from monitor.engine.kernel.memory import emit
 from monitor.engine.kernel.quotes import learn_spread, quoted_price
 from monitor.engine.kernel.row import Row
 from monitor.engine.kernel.sampling import finish_intervals, keep_price, write_cell
 from monitor.engine.kernel.trade_ids import follow_sequence, report_lost_ids
 from monitor.engine.state import FeedState, SymbolState
 from monitor.engine.timing import silence_limit_ns
+from monitor.native import compiled, inlined
 
 _ACCEPTED: Final = -1
 
@@ -123,6 +124,7 @@ def _follow_feed(s: SymbolState, feed: FeedState, row: Row) -> None:
 @compiled
 def take_trade(s: SymbolState, feed: FeedState, row: Row) -> None:
     """The trade must not be past the symbol's segment."""
+    s.idle_end_ns = 0
     _follow_feed(s, feed, row)
     reason = _rejection(s, row)
     if reason != _ACCEPTED:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from monitor.engine.kernel.memory import compiled
 from monitor.engine.state import SymbolState
+from monitor.native import compiled
 
 
 @compiled

@@ -33,20 +33,14 @@ from monitor.engine.kernel.intake import (
     take_trade,
     time_out,
 )
-from monitor.engine.kernel.memory import compiled, inlined
-from monitor.engine.kernel.prefetch import (
-    ARRAY_ROWS,
-    CACHED_SYMBOLS,
-    STATE_ROWS,
-    fetch_arrays,
-    fetch_state,
-)
+from monitor.engine.kernel.prefetch import BLOCK_ROWS, CACHED_SYMBOLS, fetch_block
 from monitor.engine.kernel.quotes import learn_spread, quoted_price
 from monitor.engine.kernel.row import Row, pending_row, set_pending
 from monitor.engine.kernel.sampling import keep_price
 from monitor.engine.kernel.trade_ids import is_duplicate
 from monitor.engine.state import FeedState, SymbolState
 from monitor.engine.timing import FIRST_NS, LAST_NS, is_leap, is_stamp_confirmed, is_stamp_refuted
+from monitor.native import compiled, inlined
 
 compiled(is_leap)
 compiled(is_stamp_confirmed)
@@ -185,7 +179,7 @@ def _take_routinely(s: SymbolState, feed: FeedState, time_ns: int, price: float)
     learn_step(s, abs(price - s.level))
     s.level, s.level_ns, s.last_ns = price, time_ns, time_ns
     keep_price(s, time_ns, price)
-    hooks.on_good_price(s, feed, time_ns, price)
+    hooks.on_routine_price(s, feed, time_ns, price)
 
 
 @compiled
@@ -210,13 +204,11 @@ def run_task(
         end_segment(states[feed.slot], feed)
         return codes.DONE
     need = _release_pending(states, states[feed.slot], feed) if feed.slot >= 0 else codes.DONE
-    row = feed.row
+    row, many = feed.row, len(states) > CACHED_SYMBOLS and len(slots) > 0
+    prefetched_rows = len(time_ns) - 2 * BLOCK_ROWS if many else 0
     while need == codes.DONE and row < len(time_ns):
-        if len(states) > CACHED_SYMBOLS and row + STATE_ROWS < len(time_ns):
-            far, near = symbol[row + STATE_ROWS], symbol[row + ARRAY_ROWS]
-            if min(far, near) >= 0 and max(far, near) < len(slots):
-                fetch_state(states[max(slots[far], 0)])
-                fetch_arrays(states[max(slots[near], 0)], time_ns[row + ARRAY_ROWS])
+        if row % BLOCK_ROWS == 0 and row < prefetched_rows:
+            fetch_block(states, slots, time_ns, symbol, row)
         slot = slots[symbol[row]] if 0 <= symbol[row] < len(slots) else codes.UNKNOWN_SLOT
         if slot == codes.UNKNOWN_SLOT:
             feed.slot, need = codes.UNKNOWN_SLOT, codes.NEW_SYMBOL

@@ -7,8 +7,8 @@ a side comes near it. A pulled bid then moves nothing, while a falling ask still
 from __future__ import annotations
 
 from monitor.engine import tuning
-from monitor.engine.kernel.memory import compiled
 from monitor.engine.state import SymbolState
+from monitor.native import compiled
 
 
 @compiled

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from monitor.engine.kernel.memory import compiled
 from monitor.engine.state import SymbolState
+from monitor.native import compiled
 
 
 class Row(NamedTuple):

@@ -11,8 +11,9 @@ from monitor.engine import tuning
 from monitor.engine.detectors import hooks
 from monitor.engine.kernel.accumulators import add_return, add_zero_returns
 from monitor.engine.kernel.intervals import end_of_interval_ns, intervals_before
-from monitor.engine.kernel.memory import compiled, grid, inlined, trade_grid
+from monitor.engine.kernel.memory import grid, trade_grid
 from monitor.engine.state import FeedState, SymbolState
+from monitor.native import compiled, inlined
 from monitor.times import SECOND_NS
 
 

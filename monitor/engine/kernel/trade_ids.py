@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import Final
 
 from monitor.engine import codes, tuning
-from monitor.engine.kernel.memory import compiled, emit, id_links, recent_ids
+from monitor.engine.kernel.memory import emit, id_links, recent_ids
 from monitor.engine.state import REMEMBERED_IDS, FeedState, SymbolState
 from monitor.engine.timing import NEVER
+from monitor.native import compiled
 from monitor.times import DAY_NS
 
 _MASK: Final = REMEMBERED_IDS - 1

@@ -9,8 +9,9 @@ from __future__ import annotations
 import math
 
 from monitor.engine import codes, tuning
-from monitor.engine.kernel.memory import compiled, emit, minutes, thresholds, window
+from monitor.engine.kernel.memory import emit, minutes, thresholds, window
 from monitor.engine.state import FeedState, SymbolState
+from monitor.native import compiled, inlined
 from monitor.times import HOUR_NS, MINUTE_NS
 
 
@@ -36,10 +37,15 @@ def _expected_by(s: SymbolState, time_ns: int) -> float:
     return float(start + fraction * (end - start))
 
 
-@compiled
+@inlined
 def mean_factor(s: SymbolState, start_ns: int, end_ns: int) -> float:
+    """The latest is remembered, since a return is tested, clipped and learnt by the same one."""
     start_ns = min(start_ns, end_ns - s.interval_ns)
-    return (_expected_by(s, end_ns) - _expected_by(s, start_ns)) * MINUTE_NS / (end_ns - start_ns)
+    if start_ns != s.factor_start_ns or end_ns != s.factor_end_ns:
+        expected = _expected_by(s, end_ns) - _expected_by(s, start_ns)
+        s.factor = expected * MINUTE_NS / (end_ns - start_ns)
+        s.factor_start_ns, s.factor_end_ns = start_ns, end_ns
+    return s.factor
 
 
 @compiled

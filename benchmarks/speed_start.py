@@ -1,17 +1,19 @@
 """Start-up, as whole processes; medians. Peers: for --help, importing typer, and the help of a
-typer program with one empty command; for a replay of 20,000 trades, importing numpy, numba, pyarrow
-and scipy.special. First use is that replay with nothing cached, once.
+typer program with one empty command; for a replay of 20,000 trades, importing numpy, pyarrow,
+llvmlite and typer. First use is that replay with nothing cached, once.
 """
 
+import os
 import shutil
 import sys
 from pathlib import Path
 
 import monitor
 from benchmarks.harness import JUMPMON, Figure, replay_command, run, side_by_side, warm_up
+from monitor.native.libraries import LIBRARIES
 
 _EMPTY_PROGRAM = "import typer; typer.run(lambda: None)"
-_LIBRARIES = "import numpy, numba, pyarrow.csv, scipy.special"
+_LIBRARIES = "import numpy, pyarrow.csv, llvmlite.binding, typer"
 
 
 def measure(bench):
@@ -38,7 +40,6 @@ def _ratio(name, ours, peer, **target):
 
 
 def _kernel_files():
-    import numba
-
-    folder = Path(numba.config.CACHE_DIR or Path(monitor.__file__).parent)
-    return {(path, path.stat().st_mtime_ns) for path in folder.rglob("*.nbc")}
+    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or Path(monitor.__file__).parent)
+    paths = (path for library in LIBRARIES for path in folder.rglob(f"{library}-*"))
+    return {(path, path.stat().st_mtime_ns) for path in paths}

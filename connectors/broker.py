@@ -9,7 +9,7 @@ from connectors.access import read_secret, split_url, tls_context
 from connectors.errors import InputError
 
 if TYPE_CHECKING:
-    import aiomqtt
+    from connectors.mqtt_client import Client
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 SCHEMES = tuple(_PORTS)
@@ -69,7 +69,7 @@ class Broker:
             options["tls_context"] = tls_context(self.ca_file, self.cert_file, self.key_file)
         return options
 
-    def client(self, client_id: str | None = None, **options: Any) -> aiomqtt.Client:
+    def client(self, client_id: str | None = None, **options: Any) -> Client:
         """A client for one `async with`: make a new one for each attempt to connect."""
         from connectors.mqtt_client import Client
 

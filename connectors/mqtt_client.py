@@ -1,16 +1,18 @@
 """The one adapter over aiomqtt and paho. Their private names are used here and nowhere else.
 
 aiomqtt acknowledges a message on receipt, and discards when its queue is full. `Subscriber`
-acknowledges when told to, and stops reading the socket instead.
+acknowledges when told to, and stops reading the socket instead. aiomqtt also leaves each write to
+a later turn of the event loop, and paho reads a few bytes at a time: an alert would wait for both.
 """
 
 from __future__ import annotations
 
 import asyncio
 import contextlib
+import io
 import logging
 import socket
-from collections.abc import Awaitable, Iterable
+from collections.abc import Awaitable, Iterable, Iterator
 from typing import Any, Final, Self, TypeVar
 
 import aiomqtt
@@ -20,6 +22,7 @@ from connectors.json_limits import MAX_MESSAGE_BYTES
 
 MAX_WAITING_MESSAGES: Final = 1000
 MAX_WAITING_BYTES: Final = MAX_MESSAGE_BYTES
+_READ_BYTES: Final = 2**16
 # Room for the longest topic, so that what is kept of an oversized message is still oversized.
 _KEPT_PACKET_BYTES: Final = MAX_MESSAGE_BYTES + 2**17
 # Each failure is reported by its caller; paho would add a bare line to a log of JSON.
@@ -34,7 +37,22 @@ class Client(aiomqtt.Client):
     def __init__(self, **options: Any) -> None:
         no_delay = (socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         super().__init__(socket_options=[no_delay], logger=_QUIET, **options)
-        self._abandoned = False
+        self._abandoned = self._about_to_write = self._awaits_room = False
+        self._unconfirmed: dict[int, asyncio.Future[None]] = {}  # by packet id
+
+    def publish_now(self, messages: Iterable[tuple[str, bytes]]) -> list[asyncio.Future[None]]:
+        """Topics and payloads, at QoS 1. A future is done once the broker has its message."""
+        confirmations = []
+        with self._writing():
+            for topic, payload in messages:
+                confirmations.append(self._loop.create_future())
+                self._unconfirmed[self._client.publish(topic, payload, 1).mid] = confirmations[-1]
+        return confirmations
+
+    async def confirmed(self, confirmations: Iterable[asyncio.Future[None]]) -> None:
+        for confirmation in confirmations:
+            if not confirmation.done():
+                await self._wait_for(asyncio.shield(confirmation), None)
 
     async def __aenter__(self) -> Self:
         try:
@@ -87,14 +105,36 @@ class Client(aiomqtt.Client):
         elif not self._connected.cancelled():
             super()._on_disconnect(*arguments)
 
+    def _on_publish(self, client: Any, userdata: Any, mid: int, *rest: Any) -> None:
+        if confirmation := self._unconfirmed.pop(mid, None):
+            confirmation.set_result(None)
+        else:
+            super()._on_publish(client, userdata, mid, *rest)
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        """What is queued within goes out at its end."""
+        self._about_to_write = True
+        try:
+            yield
+        finally:
+            self._about_to_write = False
+            self._write()
+
     def _on_socket_register_write(self, *_: Any) -> None:
-        if not self._abandoned:
+        if not (self._abandoned or self._about_to_write):
             self._loop.call_soon_threadsafe(self._write)
+
+    def _on_socket_unregister_write(self, *arguments: Any) -> None:
+        if self._awaits_room:
+            self._awaits_room = False
+            super()._on_socket_unregister_write(*arguments)
 
     def _write(self) -> None:
         # Tries first, and asks for the socket afresh: it may have closed since this was scheduled.
         self._client.loop_write()
         if (sock := self._client.socket()) and self._client.want_write():
+            self._awaits_room = True
             self._loop.add_writer(sock.fileno(), self._write)
 
 
@@ -106,6 +146,7 @@ class Subscriber(Client):
         self._client.manual_ack_set(True)
         self._receive = self._client._sock_recv
         self._client._sock_recv = self._receive_bounded  # type: ignore[method-assign]
+        self._read_ahead, self._unread = io.BytesIO(), 0
         self.session_present = False
         self._waiting: list[MQTTMessage] = []
         self._waiting_bytes = 0
@@ -127,8 +168,9 @@ class Subscriber(Client):
         return messages
 
     def acknowledge(self, messages: Iterable[MQTTMessage]) -> None:
-        for message in messages:
-            self._client.ack(message.mid, message.qos)
+        with self._writing():
+            for message in messages:
+                self._client.ack(message.mid, message.qos)
 
     def fail(self, failure: BaseException) -> None:
         """Make `take` raise."""
@@ -162,7 +204,7 @@ class Subscriber(Client):
     def _start_reading(self) -> None:
         if sock := self._client.socket():
             self._loop.add_reader(sock.fileno(), self._read)
-            self._read()  # TLS may hold decrypted bytes, of which the selector knows nothing
+            self._read()  # the selector knows nothing of the bytes that we or TLS have read ahead
 
     def _read(self) -> None:
         while sock := self._client.socket():
@@ -172,8 +214,7 @@ class Subscriber(Client):
                 self._loop.remove_reader(sock.fileno())
                 return
             self._read_packet()
-            buffered = hasattr(sock, "pending") and sock.pending()  # under TLS
-            if len(self._waiting) == count and not buffered:
+            if not (self._unread or (hasattr(sock, "pending") and sock.pending())):  # TLS has some
                 return
 
     def _read_packet(self) -> None:
@@ -186,4 +227,9 @@ class Subscriber(Client):
     def _receive_bounded(self, bufsize: int) -> bytes:
         # paho would gather all of an oversized message, up to 256 MB, before we could refuse it.
         del self._client._in_packet["packet"][_KEPT_PACKET_BYTES:]
-        return self._receive(min(bufsize, MAX_MESSAGE_BYTES))
+        if not self._unread:
+            data = self._receive(_READ_BYTES)
+            self._read_ahead, self._unread = io.BytesIO(data), len(data)
+        data = self._read_ahead.read(bufsize)
+        self._unread -= len(data)
+        return data

@@ -12,12 +12,32 @@ from monitor.engine import codes, tuning
 from monitor.native import Floats, Table, entry, scratch
 
 BUCKET_MINUTES: Final = 5
-BUCKETS: Final = 26 * 60 // BUCKET_MINUTES  # a session can last 25 hours when the clocks go back
+_MOST_BUCKETS: Final = 26 * 60 // BUCKET_MINUTES  # a session can last 25 hours in autumn
 
 
 def new_history() -> Table:
-    """Per bucket: the weighted sum of past variances relative to the prior, and the weights."""
-    return np.zeros((2, BUCKETS))
+    """Per bucket: the weighted sum of past variances relative to the prior, and the weights.
+
+    It has only as many buckets as its sessions have had.
+    """
+    return np.zeros((2, 0))
+
+
+def pack_history(history: Table) -> bytes:
+    return _widened(history, _MOST_BUCKETS).tobytes()
+
+
+def unpack_history(data: bytes) -> Table:
+    history = np.frombuffer(data).reshape(2, _MOST_BUCKETS)
+    return history[:, : np.flatnonzero(history[1]).max(initial=-1) + 1].copy()
+
+
+def _widened(history: Table, buckets: int) -> Table:
+    if history.shape[1] >= buckets:
+        return history
+    wider = np.zeros((2, buckets))
+    wider[:, : history.shape[1]] = history
+    return wider
 
 
 @lru_cache(maxsize=64)
@@ -48,15 +68,16 @@ def new_table(history: Table, minutes: int, regular: bool) -> Table:
     table, shape = np.zeros((minutes + 1, codes.MINUTE_COLUMNS)), _log_prior(minutes)
     correction = np.ones(len(shape))
     if regular:
-        _correct(correction, history, shape)
+        _correct(correction, _widened(history, len(shape)), shape)
     _expect(table, _prior(minutes), correction)
     return table
 
 
-def learn_day(history: Table, table: Table) -> None:
-    """Add a day's clipped squared returns, each already divided by the expected variance."""
+def learn_day(history: Table, table: Table) -> Table:
+    """With a day's clipped squared returns, each already divided by the expected variance."""
     shape = _log_prior(len(table) - 1)
-    _learn(history, table, shape, np.ones(len(shape)))
+    _learn(history := _widened(history, len(shape)), table, shape, np.ones(len(shape)))
+    return history
 
 
 @entry
@@ -114,7 +135,7 @@ def _learn(history: Table, table: Table, shape: Floats, correction: Floats) -> N
         today[1, i] = span / (span + tuning.HALF_WEIGHT_RETURNS)
         today[0, i] = today[1, i] * min(surprise, tuning.MAX_SURPRISE) * correction[i]
     for row in range(2):
-        for i in range(BUCKETS):
+        for i in range(history.shape[1]):
             history[row, i] *= tuning.PATTERN_MEMORY
         for i in range(len(shape)):
             sides = today[row, max(i - 1, 0)] + today[row, min(i + 1, len(shape) - 1)]

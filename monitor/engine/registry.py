@@ -147,7 +147,8 @@ class Registry:
         """Move its state into a slot."""
         slot = symbol.state.slot = self._free.pop() if self._free else len(self.symbols)
         if slot == len(self.states):
-            self.states = np.append(self.states.view(_BYTES), np.zeros(slot, _BYTES)).view(_DTYPE)
+            full, self.states = self.states, np.zeros(2 * slot, _DTYPE)
+            self.states.view(_BYTES)[:slot] = full.view(_BYTES)  # the rest takes no memory yet
             for index, other in self.symbols.items():
                 other.state = SymbolState.at(self.states, index)
         self.states.view(_BYTES)[slot] = np.frombuffer(cast(bytes, symbol.state), _BYTES)[0]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from connectors.errors import InputError
-from monitor.engine import codes, state_v1, trade_grid
+from monitor.engine import codes, intraday_pattern, state_v1, trade_grid
 from monitor.engine.alerts.builder import AlertBuilder
 from monitor.engine.calendars import Hours
 from monitor.engine.settings import Market
@@ -64,7 +64,7 @@ def _saved(symbol: Symbol, alerts: AlertBuilder) -> SavedSymbol:
     if "trade_grid" in arrays:
         arrays["trade_grid"] = arrays["trade_grid"][: symbol.state.trade_points]
     packed = {name: arrays[name].tobytes() for name in sorted(arrays)}
-    history = symbol.history.tobytes()
+    history = intraday_pattern.pack_history(symbol.history)
     extended = _saved(symbol.extended, _NO_ALERTS) if symbol.extended else None
     own = alerts, symbol.market, symbol.hours, fields, history, packed
     return SavedSymbol(*own, extended, symbol.closed_date)
@@ -82,7 +82,7 @@ def load_symbol(saved: SavedSymbol) -> Symbol:
         raise InputError(f"the saved engine state is from a newer jumpmon: {error}") from error
     symbol = Symbol(s, saved.alerts, saved.market)
     symbol.hours, symbol.closed_date = saved.hours, saved.closed_date
-    symbol.history = np.frombuffer(saved.history).reshape(symbol.history.shape).copy()
+    symbol.history = intraday_pattern.unpack_history(saved.history)
     shapes = {
         "grid": (s.grid_size * symbol.in_session,),
         "minutes": ((s.minute_count + 1) * symbol.in_session, codes.MINUTE_COLUMNS),

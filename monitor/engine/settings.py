@@ -116,7 +116,7 @@ class Market(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
 
     def matches(self, symbol: str) -> bool:
         """Whether `symbol` is one of `symbols`, or fits a pattern among them."""
-        return any(symbol == pattern or fnmatchcase(symbol, pattern) for pattern in self.symbols)
+        return any(x in (symbol, "*") or fnmatchcase(symbol, x) for x in self.symbols)
 
 
 def _loaded(actions: Any) -> tuple[Action, ...]:

@@ -126,7 +126,7 @@ class Symbol:
         assert self.hours is not None
         if s.trades and not s.extended:
             if self.is_regular(self.hours):
-                intraday_pattern.learn_day(self.history, self.arrays["minutes"])
+                self.history = intraday_pattern.learn_day(self.history, self.arrays["minutes"])
             s.rejected[:], s.bad_prints, s.trades = [0] * len(s.rejected), 0, 0
             self.alerts.forget_session()
         s.due_ns = NEVER

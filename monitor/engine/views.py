@@ -23,7 +23,7 @@ def _measures(symbol: Symbol) -> dict[str, float]:
     return {
         "interval_seconds": s.interval_ns / SECOND_NS,
         "returns": s.returns,
-        **dict(zip(codes.SUMS, s.sums, strict=True)),
+        **dict(zip(codes.SUMS, s.sums[:], strict=True)),
     }
 
 
@@ -106,7 +106,7 @@ def snapshot(symbol: Symbol) -> DaySnapshot:
         grid[0] = s.level
     margin_ns = max(tuning.COVERAGE_MARGIN_NS, symbol.silence_limit_ns)
     uncovered_ns = max(s.first_ns - hours.open_ns, hours.close_ns - s.last_ns)
-    rejected = zip(codes.REASONS, s.rejected, strict=True)
+    rejected = zip(codes.REASONS, s.rejected[:], strict=True)
     # A session that an earlier version began has no such array.
     in_trade_time = symbol.arrays.get("trade_grid", np.zeros((0, 2), np.float32))[: s.trade_points]
     _copy_minutes(minutes := np.empty((3, len(table) - 1), np.float32), table)

@@ -66,7 +66,7 @@ compiled = _marking()  # compiled code may call it; called from Python, it runs 
 inlined = _marking("inlined")  # and it is pasted into its callers,
 outlined = _marking("outlined")  # or kept out of their way
 view = _marking("view")  # it returns an array, from `array_at` or `scratch`
-unlocked = _marking("unlocked")  # an entry during which other threads run
+unlocked = _marking("unlocked")  # an entry that lets other threads run, if its arrays are long
 
 
 def entry(function: Callable[_P, _R]) -> Callable[_P, _R]:

@@ -20,7 +20,7 @@ from monitor.cache import cache_name, read_cached, write_cached
 
 class Library(NamedTuple):
     module: str  # importing it marks every entry
-    sources: tuple[str, ...]  # of all that its code depends on
+    folders: tuple[str, ...]  # of its functions and their constants
     reorders_sums: bool = False  # so that they are added up several terms at a time
 
 
@@ -39,10 +39,10 @@ _ONE_ARGUMENT: Final = 8  # METH_O
 LIBRARIES: Final = {
     "kernel": Library(
         "monitor.engine",
-        ("monitor/engine/*.py", "monitor/engine/[kd]*/*.py", "connectors/batch.py"),
+        ("monitor/engine", "monitor/engine/kernel", "monitor/engine/detectors", "connectors"),
     ),
     "statistics": Library(
-        "monitor.verdicts", ("monitor/stats/*.py", "monitor/verdicts/*.py"), reorders_sums=True
+        "monitor.verdicts", ("monitor/stats", "monitor/verdicts"), reorders_sums=True
     ),
 }
 MARK: Final = b"jumpmon machine code\n"  # Python's start-up may print before it
@@ -120,8 +120,8 @@ def _processor() -> tuple[str, str, str]:
 
 
 def _cache_name(library: str) -> str:
-    patterns = ("monitor/native/*.py", "monitor/times.py", *LIBRARIES[library].sources)
-    files = sorted(file for pattern in patterns for file in _ROOT.glob(pattern))
+    folders = ("monitor", "monitor/native", *LIBRARIES[library].folders)
+    files = sorted(file for folder in folders for file in (_ROOT / folder).glob("*.py"))
     digest = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
     return cache_name(library, digest, _processor(), sys.implementation.cache_tag)
 

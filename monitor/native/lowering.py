@@ -26,6 +26,7 @@ from monitor.native import (
 )
 
 _SCALARS: Final = {int: types.int64, float: types.float64, bool: types.boolean}
+_LONG: Final = cgutils.intp_t(2000)
 _CONTIGUOUS: Final = cgutils.int32_t(1)  # NPY_ARRAY_C_CONTIGUOUS
 
 
@@ -71,12 +72,12 @@ def entry_module(dispatcher: Any, name: str, unlocked: bool) -> ir.Module:
     ]
     with cgutils.if_unlikely(builder, python.c_api_error()):
         builder.ret(an_object(None))
-    thread = python.save_thread() if unlocked else None
+    thread = _release_gil(builder, python, objects, signature.args if unlocked else ())
     callee = context.declare_function(module, result.fndesc)
     status, value = context.call_conv.call_function(
         builder, callee, signature.return_type, signature.args, values
     )
-    if unlocked:
+    with builder.if_then(cgutils.is_not_null(builder, thread)):
         python.restore_thread(thread)
     _free_scratch(builder)
     with cgutils.if_unlikely(builder, status.is_error):
@@ -113,6 +114,18 @@ def _check_array(
     expect(_field(builder, array, "dtype"), dtype)
     expect(_field(builder, array, "dimensions", number), number(kind.ndim))
     expect(builder.and_(_field(builder, array, "flags", number), _CONTIGUOUS), _CONTIGUOUS)
+
+
+def _release_gil(builder: Any, python: Any, objects: list[Any], kinds: tuple[Any, ...]) -> Any:
+    """If there are many floats: after a short call it would take longer to get back."""
+    is_long, thread = cgutils.false_bit, cgutils.alloca_once_value(builder, cgutils.voidptr_t(None))
+    for place, kind in zip(objects, kinds, strict=False):
+        if getattr(kind, "dtype", None) == types.float64:
+            lengths = _field(builder, builder.load(place), "shape", cgutils.intp_t.as_pointer())
+            is_long = builder.or_(is_long, builder.icmp_signed(">", builder.load(lengths), _LONG))
+    with builder.if_then(is_long):
+        builder.store(python.save_thread(), thread)
+    return builder.load(thread)
 
 
 def _unbox(context: Any, builder: Any, python: Any, kind: Any, value: Any) -> Any:

@@ -12,6 +12,7 @@ import aiomqtt
 
 from connectors.access import quotable
 from connectors.broker import Broker
+from connectors.mqtt_client import Client
 from connectors.retry import Backoff
 from connectors.throttle import Throttle
 from monitor.events import Event
@@ -47,12 +48,15 @@ class MqttSender(Sender):
         self._broker = broker = config.broker(config.resolve_url())
         self._secrets = [secret for secret in [broker.client_options().get("password")] if secret]
         self._topic = config.topic or DEFAULT_TOPIC
-        self._client: aiomqtt.Client | None = None
+        self._client: Client | None = None
         self._connected = asyncio.Event()
         self._attempts: set[asyncio.Timeout] = set()
         self._error = "the broker does not answer"
-        self._hang_ups: set[aiomqtt.Client] = set()
+        self._hang_ups: set[Client] = set()
         self._strict = False
+        # On this connection: the last sequence published, and those that `send` has yet to await.
+        self._published = 0
+        self._ahead: dict[int, asyncio.Future[None]] = {}
 
     @property
     def can_overlap(self) -> bool:
@@ -65,6 +69,13 @@ class MqttSender(Sender):
         self._connecting.cancel()
         await asyncio.wait([self._connecting])
 
+    def send_ahead(self, unsettled: Sequence[Entry]) -> bool:
+        if self._client is None or len(unsettled) > self.batch_size:
+            return False
+        with suppress(ValueError):  # a topic that paho refuses is for `send` to report
+            self._publish(self._client, [x for x in unsettled if x.sequence > self._published])
+        return True
+
     async def send(self, entries: Sequence[Entry]) -> None:
         with suppress(TimeoutError):
             async with asyncio.timeout(_CONNECT_WAIT_SECONDS):
@@ -74,10 +85,7 @@ class MqttSender(Sender):
         try:
             async with asyncio.timeout(None) as attempt:
                 self._attempts.add(attempt)
-                if len(entries) == 1:  # spares the usual alert a turn of the loop
-                    await self._publish(client, entries[0])
-                else:
-                    await asyncio.gather(*(self._publish(client, entry) for entry in entries))
+                await client.confirmed(self._confirmations(client, entries))
         except TimeoutError:
             self._note_hang_up(client, entries)
             raise SendError(self._error) from None
@@ -88,9 +96,20 @@ class MqttSender(Sender):
         if self._hang_ups and self._has_doubtful_topic(entries):
             self._hang_ups.clear()
 
-    async def _publish(self, client: aiomqtt.Client, entry: Entry) -> None:
-        topic = event_topic(self._topic, entry.event, strict=self._strict)
-        await client.publish(topic, self.payload(entry), qos=1)
+    def _confirmations(
+        self, client: Client, entries: Sequence[Entry]
+    ) -> list[asyncio.Future[None]]:
+        self._publish(client, [entry for entry in entries if entry.sequence not in self._ahead])
+        return [self._ahead.pop(entry.sequence) for entry in entries]
+
+    def _publish(self, client: Client, entries: Sequence[Entry]) -> None:
+        messages = [
+            (event_topic(self._topic, entry.event, strict=self._strict), self.payload(entry))
+            for entry in entries
+        ]
+        for entry, confirmation in zip(entries, client.publish_now(messages), strict=True):
+            self._ahead[entry.sequence] = confirmation
+            self._published = max(self._published, entry.sequence)
 
     def _has_doubtful_topic(self, entries: Sequence[Entry]) -> bool:
         return any(
@@ -98,7 +117,7 @@ class MqttSender(Sender):
             for _, event, _, _ in entries
         )
 
-    def _note_hang_up(self, client: aiomqtt.Client, entries: Sequence[Entry]) -> None:
+    def _note_hang_up(self, client: Client, entries: Sequence[Entry]) -> None:
         """Other brokers' subscribers keep the topics that they know, so this is not the default."""
         if self._strict or not self._has_doubtful_topic(entries):
             return
@@ -116,7 +135,6 @@ class MqttSender(Sender):
         while True:
             try:
                 async with broker.client(self.config.client_id) as client:
-                    client.pending_calls_threshold = self.batch_size
                     self._client = client
                     self._connected.set()
                     backoff.reset()
@@ -126,7 +144,7 @@ class MqttSender(Sender):
                 lost = self._client is not None
                 self._error = "the connection was lost" if lost else quotable(error, self._secrets)
                 throttle.warning("output not connected", error=self._error)
-            self._client = None
+            self._client, self._published, self._ahead = None, 0, {}
             self._connected.clear()
             for attempt in self._attempts:
                 if not attempt.expired():

@@ -14,7 +14,7 @@ import asyncio
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from itertools import takewhile
+from itertools import chain, takewhile
 from typing import Final
 
 from connectors.retry import Backoff
@@ -35,6 +35,7 @@ _REFUSALS_IN_ORDER: Final = 3  # a passing fault should not reorder events
 _REFUSALS_IN_A_BATCH: Final = 2  # after these an event goes alone, to find the one at fault
 _LONG_BACKLOG_SECONDS: Final = 5.0
 _SHORTEST_WAIT_SECONDS: Final = 0.1
+_CLOSES_SECONDS: Final = 0.03  # reports that are on their way are accounted for together
 _IDLE_SECONDS: Final = 1.0  # how soon `jumpmon resend` is noticed
 
 
@@ -71,7 +72,17 @@ class Outbox:
     def offer(self, entries: Sequence[Entry]) -> None:
         """New events, numbered without gaps. On the alert path."""
         self._queue.offer(entries)
-        self._wake.set()
+        if not (self._send_ahead() and all(entry.event.type == "session" for entry in entries)):
+            self._wake.set()
+        elif len(self._queue.entries) <= len(entries):
+            asyncio.get_running_loop().call_later(_CLOSES_SECONDS, self._wake.set)
+
+    def _send_ahead(self) -> bool:
+        """Spares an alert three turns of the event loop, unless an earlier event has failed."""
+        if self.failing or self._retrying or len(self._queue) > self._sender.batch_size:
+            return False
+        running = (entries for attempt, entries in self._attempts.items() if not attempt.done())
+        return self._sender.send_ahead([*chain.from_iterable(running), *self._queue.entries])
 
     def note_stored(self, sequence: int) -> None:
         self._queue.note_stored(sequence)

@@ -49,6 +49,13 @@ class Sender(ABC):
         """Whether a send may begin while a slow one is still running."""
         return self.config.is_remote
 
+    def send_ahead(self, unsettled: Sequence[Entry]) -> bool:
+        """Start on these, in order and without waiting, if it can. `send` is still given each.
+
+        They are all that is queued or being sent, so some may have come before.
+        """
+        return False
+
     @abstractmethod
     async def send(self, entries: Sequence[Entry]) -> None:
         """Returns once the receiver has them all, or raises `SendError`."""

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import asyncio
+import os
+import sys
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import Final, TypeVar
 
 from monitor.engine.snapshot import DaySnapshot
@@ -38,6 +41,13 @@ def as_entry(sequence: int, event: Event, cause: Record | int | None = None) -> 
     return Entry(sequence, event, raised_ns, due_ns)
 
 
+def _never_preempt() -> None:
+    """Or the thread, once woken, takes the core of the event loop that woke it."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+
+
 class StoreWriter:
     def __init__(self, store: Store) -> None:
         self.listeners: list[Callable[[int], None]] = []  # told the last sequence stored
@@ -49,7 +59,7 @@ class StoreWriter:
         self._wake = asyncio.Event()
         self._closes_wait = False
         self._committing = asyncio.Lock()
-        self._thread = ThreadPoolExecutor(1, "store")
+        self._thread = ThreadPoolExecutor(1, "store", _never_preempt)
 
     def waiting(self) -> int:
         return len(self._entries) + len(self._days)

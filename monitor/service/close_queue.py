@@ -23,23 +23,29 @@ from connectors.retry import Backoff
 from monitor.events import Event, decode_event
 from monitor.logs import log
 from monitor.runtime.close_pool import IN_PROCESS, worker_count, worker_options
+from monitor.service.pipeline import BETWEEN_CLOSES_SECONDS
 from monitor.store.reader import Reader
 
 _IDLE_SECONDS: Final = 300.0  # then the workers give their memory back
 # Workers that fall this far behind this pace find no idle core, and one of low priority takes over.
 _STARVED_SECONDS, _SLOWEST_SECONDS_A_DAY = 3.0, 0.1
-_DAYS_AHEAD: Final = 4  # for each worker, so that none waits for the event loop
+_DAYS_A_JOB: Final = 16
 _MAX_LINE_BYTES: Final = 2**24
 
 
 class CloseQueue:
-    def __init__(self, reader: Reader, publish: Callable[[Sequence[Event]], None]) -> None:
+    """`at_once` tells how many reports to publish in one turn of the event loop."""
+
+    def __init__(
+        self, reader: Reader, publish: Callable[[Sequence[Event]], None], at_once: Callable[[], int]
+    ) -> None:
         self.fault = ""
-        self._reader, self._publish = reader, publish
+        self._reader, self._publish, self._at_once = reader, publish, at_once
         self._done = 0  # the number of the last day reported
         self._asked: deque[tuple[int, Process]] = deque()  # the days after it
         self._workers: deque[Process] = deque()
         self._spread = self._starved = False
+        self._more_stored = True  # than has been asked for, perhaps
         self._behind = 0.0  # seconds
         self._wake = asyncio.Event()
 
@@ -47,6 +53,7 @@ class CloseQueue:
         return self._reader.count_closing(self._done)
 
     def note_stored(self, _: int) -> None:
+        self._more_stored = True
         self._wake.set()
 
     async def run(self) -> None:
@@ -56,7 +63,7 @@ class CloseQueue:
                 await self._wait_for_a_day()
                 try:
                     await self._ask_ahead()
-                    number, line = await self._answer()
+                    await self._report(min(self._at_once(), len(self._asked)))
                 except TimeoutError:
                     await self._stop_workers()
                     self._starved = True
@@ -67,11 +74,9 @@ class CloseQueue:
                     await self._stop_workers()
                     await backoff.wait()
                     continue
-                self._done, self.fault = number, ""
+                self.fault = ""
                 backoff.reset()
-                if line.strip():
-                    self._publish([decode_event(line)])
-                await asyncio.sleep(0)  # answers that are already here must not hold up a trade
+                await asyncio.sleep(BETWEEN_CLOSES_SECONDS)
         finally:
             await self._stop_workers()
 
@@ -87,23 +92,29 @@ class CloseQueue:
                 self._starved = False
 
     async def _ask_ahead(self) -> None:
+        self._more_stored |= not self._asked
         if not self._workers:
             self._workers.append(await self._start_worker())
         if not (self._spread or self._starved) and self.waiting() > IN_PROCESS:
             await self._spread_out()
-        while len(self._asked) < _DAYS_AHEAD * len(self._workers):
-            number = self._reader.next_closing(self._asked[-1][0] if self._asked else self._done)
-            if number is None:
-                return
-            self._workers.rotate()
-            worker = self._workers[0]
-            assert worker.stdin
-            worker.stdin.write(b"%d\n" % number)
-            self._asked.append((number, worker))
+        # Each worker has its next job at hand, so that none waits for the event loop.
+        while len(self._asked) <= _DAYS_A_JOB * len(self._workers) and self._more_stored:
+            after = self._asked[-1][0] if self._asked else self._done
+            numbers = self._reader.next_closings(after, _DAYS_A_JOB)
+            self._more_stored = len(numbers) == _DAYS_A_JOB
+            if numbers:
+                self._workers.rotate()
+                worker = self._workers[0]
+                assert worker.stdin
+                worker.stdin.write(b" ".join(b"%d" % number for number in numbers) + b"\n")
+                self._asked.extend((number, worker) for number in numbers)
+
+    async def _report(self, count: int) -> None:
+        answers = [await self._answer() for _ in range(count)]
+        self._done = answers[-1][0] if answers else self._done
+        self._publish([decode_event(line) for _, line in answers if line.strip()])
 
     async def _answer(self) -> tuple[int, bytes]:
-        if not self._asked:  # its event was stored meanwhile
-            return self._done, b""
         number, worker = self._asked.popleft()
         assert worker.stdout
         asked_at = time.monotonic()

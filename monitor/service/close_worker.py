@@ -1,4 +1,4 @@
-"""The process that computes `session` events: a stored day's number in, a line of JSON out.
+"""The process that computes `session` events: stored days' numbers in, a line of JSON each out.
 
 It ends when its input does, so it never outlives the monitor, however that one dies.
 """
@@ -12,9 +12,9 @@ import sys
 from pathlib import Path
 
 from connectors.errors import InputError
-from monitor.events import encode_event
+from monitor.engine import DaySnapshot
 from monitor.logs import configure_logging_at_first_use, log
-from monitor.runtime.closing import session_of
+from monitor.runtime.closing import session_lines
 from monitor.store.reader import Reader
 
 
@@ -27,13 +27,18 @@ def main(folder: Path) -> None:
     gc.set_threshold(100_000)  # imports make many objects, and the tests little garbage
     reader = Reader(folder)
     for line in sys.stdin:
-        try:
-            answer = encode_event(session_of(reader.snapshot(int(line))))
-        except InputError as error:
-            log.error("a closed day cannot be read", error=str(error))
-            answer = b""
-        sys.stdout.buffer.write(answer + b"\n")
+        days = [_read_day(reader, int(number)) for number in line.split()]
+        answers = iter(session_lines([day for day in days if day]))
+        sys.stdout.buffer.write(b"".join((next(answers) if day else b"") + b"\n" for day in days))
         sys.stdout.buffer.flush()
+
+
+def _read_day(reader: Reader, number: int) -> DaySnapshot | None:
+    try:
+        return reader.snapshot(number)
+    except InputError as error:
+        log.error("a closed day cannot be read", error=str(error))
+        return None
 
 
 if __name__ == "__main__":

@@ -140,7 +140,7 @@ class Monitor:
         self._publisher.observers.append(desk.observe_events)
         self.pipeline = Pipeline(store.journal_folder, self._driver, self._publisher, self.metrics)
         resources.callback(lambda: self.pipeline.segment.close())
-        self._closes = CloseQueue(reader, self._publisher.publish)
+        self._closes = CloseQueue(reader, self._publisher.publish, self.pipeline.closes_at_once)
         writer.listeners.append(self._closes.note_stored)
         self.metrics.watch_queue("closes", self._closes.waiting)
         self.maintenance = Maintenance(self.pipeline, writer, config.retention, self.metrics)

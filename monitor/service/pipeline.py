@@ -25,7 +25,8 @@ from monitor.store.records import Announce
 from monitor.times import SECOND_NS
 
 _CLOSES_AT_ONCE: Final = 16
-_BETWEEN_CLOSES_SECONDS: Final = 0.001  # so that the event loop is free more often than not
+_QUIET_SECONDS: Final = 0.25
+BETWEEN_CLOSES_SECONDS: Final = 0.001  # so that the event loop is free more often than not
 
 
 class Pipeline:
@@ -34,7 +35,7 @@ class Pipeline:
     ) -> None:
         self.driver, self.publish = driver, publisher.publish
         self.latest: dict[str, Trades] = {}  # of each source
-        self.deliveries = 0
+        self.deliveries, self._delivered_at = 0, 0.0
         self.segment = Segment(folder, next_number(folder), driver.settings)
         self._folder, self._writer, self._metrics = folder, publisher.writer, metrics
         self._closes_overdue = asyncio.Event()
@@ -46,7 +47,7 @@ class Pipeline:
         record = Trades(batch, delivery.receipts, time.time_ns())
         self.apply(record)
         self.latest[batch.source] = record
-        self.deliveries += 1
+        self.deliveries, self._delivered_at = self.deliveries + 1, time.monotonic()
         elapsed_ns = time.time_ns() - (batch.received_ns or record.written_ns)
         self._metrics.observe_batch(batch, max(elapsed_ns, 0) / SECOND_NS)
 
@@ -64,8 +65,12 @@ class Pipeline:
         """Through the journal, so that a crash cannot lose it, and a replay has it too."""
         self.apply(Announce(event))
 
+    def closes_at_once(self) -> int:
+        """One while trades arrive, so that no alert waits long. Several together cost less."""
+        return 1 if time.monotonic() - self._delivered_at < _QUIET_SECONDS else _CLOSES_AT_ONCE
+
     async def keep_closing(self) -> None:
-        """A whole market closes one symbol at a time, with trades let in between.
+        """A whole market closes a little at a time, with trades let in between.
 
         This needs no record in the journal: recovery closes the same days, all at once.
         """
@@ -73,8 +78,8 @@ class Pipeline:
         engine.ration_closes(_CLOSES_AT_ONCE)
         while True:
             while engine.has_overdue:
-                await asyncio.sleep(_BETWEEN_CLOSES_SECONDS)
-                self.publish(engine.close_overdue(1))
+                await asyncio.sleep(BETWEEN_CLOSES_SECONDS)
+                self.publish(engine.close_overdue(self.closes_at_once()))
             self._closes_overdue.clear()
             await self._closes_overdue.wait()
 

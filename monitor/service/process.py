@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 
 _SIGNALS: Final = (signal.SIGINT, signal.SIGTERM)
 _SWITCH_SECONDS: Final = 0.0002  # the longest that a helper thread keeps the GIL from an alert
+# A full collection over a market's symbols stops alerts for tens of milliseconds, and by default
+# a close would bring several. Young garbage, which is nearly all, is collected as usual.
+_COLLECTIONS: Final = (700, 10, 200)
 _ECHO_SECONDS: Final = 1.0  # `timeout` and `make` pass on a signal that we also got ourselves
 _early_hangups: list[bool] = []  # the config may have changed since the start-up read it
 
@@ -63,6 +66,7 @@ async def _serve(config: Config, load: Callable[[], Config]) -> None:
             if _early_hangups:
                 signalled.set()
             gc.freeze()  # or a full collection walks every library's objects, between two trades
+            gc.set_threshold(*_COLLECTIONS)
             while await monitor.run_until(signalled) and not asked_at:
                 signalled.clear()
                 await monitor.reload(load)

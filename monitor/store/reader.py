@@ -128,8 +128,11 @@ class Reader:
 
     def next_closing(self, after: int) -> int | None:
         """The number of the next day that still lacks its `session` event."""
-        number: int | None = self._value("SELECT min(number) FROM closing WHERE number > ?", after)
-        return number
+        return next(iter(self.next_closings(after, 1)), None)
+
+    def next_closings(self, after: int, most: int) -> list[int]:
+        query = "SELECT number FROM closing WHERE number > ? ORDER BY number LIMIT ?"
+        return [number for (number,) in self._rows(query, after, most)]
 
     def count_closing(self, after: int) -> int:
         """How many days numbered above `after` still lack their `session` event."""

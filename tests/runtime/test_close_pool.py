@@ -67,15 +67,18 @@ def test_a_few_closes_start_no_process(started, monkeypatch):
     assert not started
 
 
-@pytest.mark.parametrize("starved", [False, True])
-def test_a_live_close_reports_each_day_once_and_in_order(starved, started, monkeypatch, tmp_path):
+@pytest.mark.parametrize(("starved", "at_once"), [(False, 1), (False, 7), (True, 7)])
+def test_a_live_close_reports_each_day_once_and_in_order(
+    starved, at_once, started, monkeypatch, tmp_path
+):
     monkeypatch.setattr(close_queue, "_STARVED_SECONDS", 0.001 if starved else 600)
     policies, published = [], []
     # Really made idle, they would starve beside the other tests.
     monkeypatch.setattr(os, "sched_setscheduler", lambda _, policy, __: policies.append(policy))
 
     async def close_all(store):
-        task = asyncio.create_task(close_queue.CloseQueue(store, published.extend).run())
+        queue = close_queue.CloseQueue(store, published.extend, lambda: at_once)
+        task = asyncio.create_task(queue.run())
         async with asyncio.timeout(120):
             while len(published) < 40:
                 await asyncio.sleep(0.02)

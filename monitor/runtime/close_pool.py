@@ -25,7 +25,7 @@ from monitor.events import decode_event
 from monitor.logs import configure_logging_at_first_use
 from monitor.runtime.closing import session_lines, session_of
 
-IN_PROCESS: Final = 100  # closes: they take about as long as a worker takes to start
+IN_PROCESS: Final = 100  # closes: fewer are done before a worker has started
 _DAYS_A_JOB: Final = 32
 _RESULTS_A_JOB: Final = 2000  # so that alerts do not wait for a job to fill
 _JOBS_AHEAD: Final = 32  # so that the engine goes on while a day's closes are worked off

@@ -126,9 +126,10 @@ def _finite(days: list[_Day], p: float, k: int, *, truncated: bool = True) -> Te
 def _infinite(days: list[_Day], p: float, q: float, gamma: float) -> TestResult:
     require(2 < p < q <= 50, "the powers must satisfy 2 < p < p_prime <= 50")
     require(1 < gamma <= 100, "gamma must be above 1 and at most 100")
-    unit, widened = _unit(days), [(r, gamma * u) for r, u in days]
+    widened = [(r, gamma * u) for r, u in days]
+    unit, wide_unit = _unit(days), _unit(widened)
     narrow_ratio, narrow_p, narrow_q, narrow_pq = _variations(days, 1, unit, p, q).relative()
-    wide_ratio, wide_p, wide_q, wide_pq = _variations(widened, 1, unit, p, q).relative()
+    wide_ratio, wide_p, wide_q, wide_pq = _variations(widened, 1, wide_unit, p, q).relative()
     variance = (
         narrow_p
         + narrow_q
@@ -138,7 +139,8 @@ def _infinite(days: list[_Day], p: float, q: float, gamma: float) -> TestResult:
         - 2 * (1 - gamma**-p - gamma**-q) * wide_pq
     )
     limit = gamma ** (q - p)
-    return _result(wide_ratio / narrow_ratio, limit, limit * np.sqrt(variance), days)
+    ratio = wide_ratio / narrow_ratio * np.float64(wide_unit / unit) ** (q - p)
+    return _result(ratio, limit, limit * np.sqrt(variance), days)
 
 
 def _result(ratio: float, limit: float, deviation: float, days: list[_Day]) -> TestResult:

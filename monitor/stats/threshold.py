@@ -1,4 +1,4 @@
-"""Lee and Hannig's big-jump threshold, apart so that the engine can import it alone."""
+"""Lee and Hannig's big-jump threshold, which the engine's textbook mode shares."""
 
 from __future__ import annotations
 

@@ -1,7 +1,7 @@
 """Many days' tests, taking turns stage by stage.
 
-A close is a thousand short NumPy calls, and their code does not fit in a processor's cache. Doing
-one stage for many days before the next finds it still there, which saves a fifth on bars.
+A close is a thousand short calls, and their code does not fit in a processor's cache. Doing one
+stage for many days before the next finds it still there, which saves a sixth on bars.
 So the close is written as a generator, whose bare `yield`s mark the end of each stage.
 """
 

@@ -14,6 +14,7 @@ from connectors.batch import TradeBatch
 from connectors.errors import InputError
 from monitor import stats
 from monitor.engine import DaySnapshot, Engine, Market
+from monitor.engine.state import SymbolState
 from monitor.events import Jump, MarketMove, Warmup, encode_event
 from monitor.times import format_time
 from tests.engine.tapes import DAY, OPEN, SECOND, at, comparable, engine, moved, only, run, walk
@@ -73,6 +74,19 @@ def test_one_trade_at_a_time_gives_the_same_events():
     tape = unruly(1)
     singly = run(*pieces(tape, list(range(1, ROWS))), calendar="24/7")
     assert comparable(singly) == comparable(run(tape, calendar="24/7"))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_skipping_the_detectors_in_the_idle_range_changes_no_event(seed):
+    tape = walk(20_000, volatility=0.3, seed=seed)
+    legs = np.interp(np.arange(len(tape)), [9000, 9400, 9900, 10_300, 13_000], [0, -3, -2, -6, -1])
+    tape = moved(replace(tape, price=np.round(tape.price * np.exp(legs / 100), 2)), 90, 16_000)
+    watcher, results = engine(), []
+    for piece in pieces(tape, list(range(1, len(tape)))):
+        results += watcher.process(piece)
+        watcher._registry.column(SymbolState.idle_end_ns)[:] = 0
+    assert {"jump", "move", "episode"} <= {result.type for result in results}
+    assert comparable(results + watcher.finish()) == comparable(run(tape))
 
 
 @given(seeds, st.integers(0, ROWS), settings)

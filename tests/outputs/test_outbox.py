@@ -11,6 +11,7 @@ import aiomqtt
 import pytest
 from aiohttp import web
 
+from benchmarks.live import Desk
 from connectors.errors import InputError
 from monitor.cli.history import Format, View, history
 from monitor.cli.resend import resend
@@ -20,7 +21,7 @@ from monitor.outputs.slack import SlackSender
 from monitor.service.monitor import Monitor
 from monitor.store import Store
 from tests.service.harness import Receiver, jump, make_config, until
-from tests.support.processes import free_port, mosquitto, nats
+from tests.support.processes import free_port, mosquitto, nats, wait_for
 
 pytestmark = pytest.mark.usefixtures("idle_sources")
 
@@ -195,3 +196,24 @@ async def test_mosquitto_over_websockets_sees_the_client_id_and_the_plain_topic(
                 message = await anext(client.messages)
     assert message.topic.value == "jumpmon/jump/BRK.B"
     assert " as desk-7 " in broker.log.read_text()
+
+
+async def test_mqtt_has_an_alert_before_the_loop_turns_and_each_event_once_in_order(
+    tmp_path, broker
+):
+    output = OutputConfig(kind="mqtt", url=broker.url)
+    with Desk(broker, "jumpmon/#") as desk:
+        async with Monitor(make_config(tmp_path, output)) as monitor:
+            [box] = [x for x in monitor._publisher.outboxes if x.name == "mqtt"]
+            monitor.pipeline.publish([jump(0)])
+            await until(lambda: not box.waiting(), "the connection")
+            monitor.pipeline.publish([jump(1)])
+            wait_for(lambda: len(desk.arrivals) == 2, "an alert, with the event loop stopped")
+            rng, count = random.Random(0), 2
+            for size in rng.choices([1, 1, 2, 30, 150], k=60):  # some are too many to go ahead
+                monitor.pipeline.publish([jump(count + x) for x in range(size)])
+                count += size
+                await asyncio.sleep(rng.choice([0, 0, 0.001, 0.02]))
+            await until(lambda: not box.waiting() and len(desk.arrivals) >= count, "all")
+        ids = [json.loads(payload)["id"] for _, payload in desk.arrivals]
+    assert ids == [f"j{number}" for number in range(count)]

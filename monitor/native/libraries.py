@@ -48,7 +48,6 @@ LIBRARIES: Final = {
 MARK: Final = b"jumpmon machine code\n"  # Python's start-up may print before it
 _ROOT: Final = Path(__file__).parents[2]
 
-_methods: list[_Method] = []  # functions point to them for good
 _loading = threading.RLock()
 _code: dict[str, bytes] = {}  # by library
 
@@ -67,10 +66,11 @@ def machine_code(function: Callable[..., Any], expected: tuple[Any, ...]) -> Cal
         address = load(library_of(function)).get_function_address(symbol_of(function))
     if not address:
         raise LookupError(f"importing its library's module does not mark {symbol_of(function)}")
-    _methods.append(method := _Method(function.__name__.encode(), address, _ONE_ARGUMENT))
+    method = _Method(function.__name__.encode(), address, _ONE_ARGUMENT)
     kinds = ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p
     new_function = ctypes.PYFUNCTYPE(*kinds)(("PyCFunction_NewEx", ctypes.pythonapi))
-    return cast(Callable[..., Any], new_function(ctypes.byref(method), expected, None))
+    own = *expected, method  # which must last as long as the function
+    return cast(Callable[..., Any], new_function(ctypes.byref(method), own, None))
 
 
 def prepare(library: str, *, quiet: bool = False) -> None:

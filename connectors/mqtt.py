@@ -15,12 +15,12 @@ from typing import Final
 from zoneinfo import ZoneInfo
 
 import aiomqtt
-import structlog
 from paho.mqtt.client import MQTTMessage
 
 from connectors.access import quotable
 from connectors.broker import Broker
 from connectors.intake import Intake
+from connectors.log import log
 from connectors.mqtt_client import Subscriber
 from connectors.mqtt_receipts import Receipts
 from connectors.plain import read_plain
@@ -98,7 +98,7 @@ class MqttSource:
         if granted[0] != self._config.qos:
             self._throttle.warning("the broker grants only QoS 0: a crash can lose trades")
         self.health.subscribed, self.health.error = True, ""
-        structlog.get_logger().info("subscribed", source=self.name, topic=topic)
+        log.info("subscribed", source=self.name, topic=topic)
 
     async def _request_subscription(self, client: Subscriber) -> Sequence[object]:
         """Waits for as long as messages flow: the answer can be behind a long queue of them."""

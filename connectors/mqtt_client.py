@@ -214,7 +214,9 @@ class Subscriber(Client):
                 self._loop.remove_reader(sock.fileno())
                 return
             self._read_packet()
-            if not (self._unread or (hasattr(sock, "pending") and sock.pending())):  # TLS has some
+            # TLS and WebSockets give one record or frame at a time, and may hold some bytes too.
+            wrapped = hasattr(sock, "pending") and (sock.pending() or len(self._waiting) > count)
+            if not (self._unread or wrapped):
                 return
 
     def _read_packet(self) -> None:

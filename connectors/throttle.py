@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import structlog
+from connectors.log import log
 
 
 @dataclass(slots=True)
@@ -47,4 +47,4 @@ class Throttle:
             fields["suppressed"] = allowance.suppressed
         allowance.lines -= 1
         allowance.suppressed = 0
-        structlog.get_logger().warning(event, **{**self._context, **fields})
+        log.warning(event, **{**self._context, **fields})

@@ -13,7 +13,6 @@ from collections.abc import Coroutine, Iterable, Sequence
 from typing import Any, Final
 
 import msgspec
-import structlog
 from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
 from websockets.frames import CloseCode
@@ -22,6 +21,7 @@ from connectors.access import is_loopback, quotable, read_secret, split_url, tls
 from connectors.errors import InputError
 from connectors.intake import Intake
 from connectors.json_limits import MAX_MESSAGE_BYTES
+from connectors.log import log
 from connectors.retry import Backoff
 from connectors.source import Deliver, Delivery, FeedHealth
 from connectors.sources import SourceConfig
@@ -215,7 +215,6 @@ class _Link:
             venue.complaint = ""
             return
         self._report(True, self.error if venue.complaints else "")
-        log = structlog.get_logger()
         log.info("subscribed", source=self._source.name, symbols=len(self._symbols))
 
     def _report(self, subscribed: bool, error: str) -> None:

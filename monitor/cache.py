@@ -32,18 +32,19 @@ def read_cached(name: str) -> bytes | None:
     return None
 
 
-def write_cached(name: str, data: bytes) -> None:
-    """In the first folder that takes it, if any does."""
+def write_cached(name: str, data: bytes) -> bool:
+    """In the first folder that takes it. False if none does."""
     for folder in _folders():
         draft = folder / f"{name}.{os.urandom(4).hex()}"
         try:
             folder.mkdir(parents=True, exist_ok=True)
             draft.write_bytes(_checksum(data) + data)
             draft.replace(folder / name)
-            return
+            return True
         except OSError:
             with suppress(OSError):
                 draft.unlink()
+    return False
 
 
 def remembered(name: str, kind: type[_T], work_out: Callable[[], _T]) -> _T:
@@ -61,7 +62,10 @@ def _checksum(data: bytes) -> bytes:
 def _folders() -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen)
-        return
+        with suppress(OSError):
+            Path(chosen).mkdir(parents=True, exist_ok=True)
+            if os.access(chosen, os.W_OK):
+                return
     yield Path(__file__).parent / "__pycache__"
     with suppress(RuntimeError):  # a user without a home
         yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jumpmon"

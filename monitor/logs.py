@@ -3,34 +3,18 @@
 from __future__ import annotations
 
 import sys
-from typing import Any, Final
 
-
-class _Log:
-    """structlog's logger, imported at first use: most replays log nothing, and it takes 0.1 s."""
-
-    unconfigured = False
-
-    def __getattr__(self, name: str) -> Any:
-        import structlog
-
-        if self.unconfigured:
-            configure_logging()
-        return getattr(structlog.get_logger(), name)
-
-
-log: Final = _Log()
+from connectors.log import log
 
 
 def configure_logging_at_first_use() -> None:
-    """For a process in which no connector logs, since they do not use `log`."""
-    log.unconfigured = True
+    log.configure_first = configure_logging
 
 
 def configure_logging(level: str = "info", style: str = "auto") -> None:
     import structlog
 
-    log.unconfigured = False
+    log.configure_first = None
     readable = style == "text" or (style == "auto" and sys.stderr.isatty())
     renderers: list[structlog.typing.Processor] = (
         # The plain formatter prints no local variables, which could hold secrets.

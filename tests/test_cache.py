@@ -18,17 +18,23 @@ def test_a_cached_table_is_used_and_a_damaged_one_is_not(tmp_path, monkeypatch, 
     assert remembered("year", list[Hours], list) == []
 
 
-def test_where_the_package_cannot_be_written_to_the_users_cache_is(tmp_path, monkeypatch):
-    (tmp_path / "__pycache__").touch()  # a file, since root may write to any folder
+@pytest.fixture
+def unwritable(tmp_path, monkeypatch):
+    """Files stand where the folders should be, since root may write to any folder."""
+    for name in ("chosen", "__pycache__"):
+        (tmp_path / name).touch()
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "chosen"))
     monkeypatch.setattr(cache, "__file__", str(tmp_path / "cache.py"))
-    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
-    write_cached(name := cache_name("code", 1), b"abc")
+
+
+def test_where_the_other_folders_cannot_be_written_to_the_users_is(tmp_path, unwritable):
+    assert write_cached(name := cache_name("code", 1), b"abc")
     assert [path.name for path in (tmp_path / "home" / "jumpmon").iterdir()] == [name]
     assert (read_cached(name), read_cached(cache_name("code", 2))) == (b"abc", None)
 
 
-def test_without_any_folder_the_work_is_done_each_time(tmp_path, monkeypatch):
-    (tmp_path / "file").touch()
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "file"))
+def test_without_any_folder_the_work_is_done_each_time(tmp_path, unwritable):
+    (tmp_path / "home").touch()
+    assert not write_cached("code", b"abc")
     assert [remembered("number", int, lambda x=x: x) for x in (1, 2)] == [1, 2]

@@ -131,11 +131,11 @@ def replay(
     gc.set_threshold(100_000)  # imports make many objects, and little garbage
     atexit.register(gc.freeze)  # nor need they be scanned on the way out
 
-    from monitor.logs import configure_logging, configure_logging_at_first_use
+    from monitor.logs import configure_logging_at_first_use
     from monitor.replay.command import run_replay
     from monitor.replay.request import Request
 
-    (configure_logging if send else configure_logging_at_first_use)()
+    configure_logging_at_first_use()
     spread = [flags.pop(name) for name in ("workers", "cluster", "resume")]
     if spread == [None] * 3:
         run_replay(Request(**flags))

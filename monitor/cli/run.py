@@ -48,8 +48,9 @@ def run(
 
     exit_on_signal()
 
+    from connectors.log import log
     from monitor.config import config_notes
-    from monitor.logs import configure_logging, log
+    from monitor.logs import configure_logging
     from monitor.service.flags import RunFlags, resolve, resolve_again
 
     if events == Path("-"):

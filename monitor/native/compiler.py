@@ -8,7 +8,10 @@ That needs Numba's inner workings changed, hence a process of its own.
 from __future__ import annotations
 
 import gc
+import os
 import sys
+import threading
+import time
 from collections.abc import Callable
 from importlib import import_module
 from typing import Any, Final
@@ -109,6 +112,13 @@ def _check_self_contained(module: Any) -> None:
             raise SystemExit(f"compiled code must not need {value.name}")
 
 
+def _exit_without(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.2)
+    os._exit(1)
+
+
 if __name__ == "__main__":
+    threading.Thread(target=_exit_without, args=[os.getppid()], daemon=True).start()
     gc.disable()
     sys.stdout.buffer.write(MARK + compile_library(sys.argv[1]))

@@ -10,11 +10,11 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
-from functools import cache
 from pathlib import Path
 from typing import Any, Final, NamedTuple, cast
 
 from connectors.errors import OperationalError
+from connectors.log import log
 from monitor.cache import cache_name, read_cached, write_cached
 
 
@@ -50,6 +50,11 @@ _ROOT: Final = Path(__file__).parents[2]
 
 _loading = threading.RLock()
 _code: dict[str, bytes] = {}  # by library
+_linkers: dict[str, Any] = {}
+if hasattr(os, "register_at_fork"):  # a child could never take a lock that another thread held
+    os.register_at_fork(
+        before=_loading.acquire, after_in_parent=_loading.release, after_in_child=_loading.release
+    )
 
 
 def library_of(function: Callable[..., Any]) -> str:
@@ -83,19 +88,24 @@ def prepare(library: str, *, quiet: bool = False) -> None:
             if not quiet:  # or the wait would look like a hang
                 print("jumpmon is compiling, once only: about 15 s", file=sys.stderr, flush=True)
             for each, code in _compile(missing):
-                write_cached(names[each], code)
                 _code[each] = code
+                if not write_cached(names[each], code):
+                    advice = "set NUMBA_CACHE_DIR to a folder that can be written to"
+                    log.warning(f"every process must compile again: {advice}", library=each)
 
 
-@cache
 def load(library: str) -> Any:
-    from llvmlite import binding as llvm
+    """Its linker, which owns the code for good."""
+    with _loading:
+        if library not in _linkers:
+            from llvmlite import binding as llvm
 
-    prepare(library)
-    linker = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
-    linker.add_object_file(llvm.ObjectFileRef.from_data(_code[library]))
-    linker.finalize_object()
-    return linker
+            prepare(library)
+            linker = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+            linker.add_object_file(llvm.ObjectFileRef.from_data(_code[library]))
+            linker.finalize_object()
+            _linkers[library] = linker
+        return _linkers[library]
 
 
 def target_machine() -> Any:
@@ -129,14 +139,16 @@ def _cache_name(library: str) -> str:
 def _compile(libraries: list[str]) -> Iterator[tuple[str, bytes]]:
     """Side by side."""
     # Settings that a user chose for other Numba code, such as NUMBA_DISABLE_JIT, would break ours.
+    # It reads them from the environment, and from a file in the working folder.
     env = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
-    env["PYTHONPATH"] = os.pathsep.join(map(str, sys.path))
-    pipes: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    env["PYTHONPATH"] = os.pathsep.join(str(Path(path).absolute()) for path in sys.path)
+    options: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    options.update(env=env, cwd=Path(__file__).parent)
     with ExitStack() as stack:
         children = {}
         for library in libraries:
             command = sys.executable, "-P", "-m", "monitor.native.compiler", library
-            children[library] = stack.enter_context(subprocess.Popen(command, env=env, **pipes))
+            children[library] = stack.enter_context(subprocess.Popen(command, **options))
             stack.callback(children[library].kill)
         for library, child in children.items():
             output, errors = child.communicate()

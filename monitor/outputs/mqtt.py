@@ -12,11 +12,11 @@ import aiomqtt
 
 from connectors.access import quotable
 from connectors.broker import Broker
+from connectors.log import log
 from connectors.mqtt_client import Client
 from connectors.retry import Backoff
 from connectors.throttle import Throttle
 from monitor.events import Event
-from monitor.logs import log
 from monitor.outputs.config import OutputConfig
 from monitor.outputs.sender import Sender, SendError
 from monitor.store.reader import Entry

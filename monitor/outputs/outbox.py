@@ -17,9 +17,9 @@ from contextlib import suppress
 from itertools import chain, takewhile
 from typing import Final
 
+from connectors.log import log
 from connectors.retry import Backoff
 from connectors.throttle import Throttle
-from monitor.logs import log
 from monitor.outputs.alert_text import is_page
 from monitor.outputs.event_queue import MAX_QUEUED, EventQueue
 from monitor.outputs.jsonl import JsonLinesSender

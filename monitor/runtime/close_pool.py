@@ -23,6 +23,7 @@ import msgspec
 from monitor.engine import DaySnapshot, Result
 from monitor.events import decode_event
 from monitor.logs import configure_logging_at_first_use
+from monitor.native.libraries import prepare
 from monitor.runtime.closing import session_lines, session_of
 
 IN_PROCESS: Final = 100  # closes: fewer are done before a worker has started
@@ -136,6 +137,7 @@ def work() -> None:
     if hasattr(signal, "SIGPIPE"):
         signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     configure_logging_at_first_use()
+    prepare("statistics", quiet=True)
     gc.set_threshold(100_000)  # imports make many objects, and the tests little garbage
     with suppress(EOFError):
         while True:

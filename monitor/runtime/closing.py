@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
+from connectors.log import log
 from monitor.engine import DaySnapshot, Result
 from monitor.events import Session, decode_event, encode_event
-from monitor.logs import log
 from monitor.times import format_time
 
 

@@ -12,9 +12,9 @@ from typing import Final, TypeAlias
 
 from connectors.batch import TradeBatch
 from connectors.errors import InputError
+from connectors.log import log
 from monitor.engine import DaySnapshot, Engine, Result
 from monitor.events import Event
-from monitor.logs import log
 from monitor.runtime.close_pool import with_pooled_sessions
 from monitor.runtime.closing import with_sessions
 from monitor.store.checkpoints import Checkpoint, open_checkpoint

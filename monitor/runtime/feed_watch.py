@@ -11,12 +11,12 @@ from collections import Counter
 from collections.abc import Awaitable, Callable, Sequence
 from typing import Final
 
+from connectors.log import log
 from connectors.source import FeedHealth
 from connectors.sources import SourceConfig
 from connectors.throttle import Throttle
 from monitor.engine import Market
 from monitor.events import Feed, FeedCondition, event_id
-from monitor.logs import log
 from monitor.runtime.driver import JournalDriver
 from monitor.text import duration
 from monitor.times import SECOND_NS, format_time, parse_duration

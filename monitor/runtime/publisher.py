@@ -6,9 +6,9 @@ import asyncio
 from collections.abc import Callable, Mapping, Sequence
 from typing import Final
 
+from connectors.log import log
 from monitor.engine import DaySnapshot, Result
 from monitor.events import Event
-from monitor.logs import log
 from monitor.outputs.config import OutputConfig, output_names
 from monitor.outputs.opening import open_sender
 from monitor.outputs.outbox import Outbox

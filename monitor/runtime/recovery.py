@@ -7,8 +7,8 @@ from itertools import count
 from pathlib import Path
 
 from connectors.errors import InputError, OperationalError
+from connectors.log import log
 from monitor.engine import DaySnapshot, Engine, Result
-from monitor.logs import log
 from monitor.runtime.driver import JournalDriver
 from monitor.runtime.writer import as_entry
 from monitor.store import Store

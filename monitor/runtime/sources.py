@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from connectors.errors import InputError, OperationalError
+from connectors.log import log
 from connectors.opening import open_source
 from connectors.retry import Backoff
 from connectors.source import Deliver, Source
 from connectors.sources import SourceConfig
-from monitor.logs import log
 
 _STABLE_SECONDS = 60.0
 

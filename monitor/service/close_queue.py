@@ -19,9 +19,9 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Final
 
+from connectors.log import log
 from connectors.retry import Backoff
 from monitor.events import Event, decode_event
-from monitor.logs import log
 from monitor.runtime.close_pool import IN_PROCESS, worker_count, worker_options
 from monitor.service.pipeline import BETWEEN_CLOSES_SECONDS
 from monitor.store.reader import Reader

@@ -12,8 +12,10 @@ import sys
 from pathlib import Path
 
 from connectors.errors import InputError
+from connectors.log import log
 from monitor.engine import DaySnapshot
-from monitor.logs import configure_logging_at_first_use, log
+from monitor.logs import configure_logging_at_first_use
+from monitor.native.libraries import prepare
 from monitor.runtime.closing import session_lines
 from monitor.store.reader import Reader
 
@@ -24,6 +26,7 @@ def main(folder: Path) -> None:
     for number in (signal.SIGTERM, signal.SIGHUP):  # the monitor may want its last days first
         signal.signal(number, signal.SIG_IGN)
     configure_logging_at_first_use()
+    prepare("statistics", quiet=True)
     gc.set_threshold(100_000)  # imports make many objects, and the tests little garbage
     reader = Reader(folder)
     for line in sys.stdin:

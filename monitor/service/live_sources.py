@@ -9,10 +9,10 @@ from typing import Final
 
 from msgspec.structs import replace
 
+from connectors.log import log
 from connectors.source import FeedHealth, Source
 from connectors.sources import SourceConfig
 from monitor.events import Feed, FeedCondition
-from monitor.logs import log
 from monitor.runtime.driver import JournalDriver
 from monitor.runtime.feed_watch import FeedWatch
 from monitor.runtime.sources import keep_feeding, open_feed

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Final
 
 from connectors.errors import OperationalError
-from monitor.logs import log
+from connectors.log import log
 from monitor.outputs.engine_view import in_turns
 from monitor.outputs.prometheus import Metrics
 from monitor.runtime.writer import StoreWriter

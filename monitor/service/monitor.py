@@ -14,11 +14,12 @@ from typing import Any, Final, Self
 from msgspec.structs import replace
 
 from connectors.errors import InputError, OperationalError
+from connectors.log import log
 from connectors.source import Source
 from monitor.config import Config, config_notes
 from monitor.engine.kernel import compile_kernel
 from monitor.events import Event, event_time
-from monitor.logs import configure_logging, log
+from monitor.logs import configure_logging
 from monitor.outputs.prometheus import Metrics
 from monitor.outputs.sender import Sender
 from monitor.runtime.publisher import EventPublisher, open_senders

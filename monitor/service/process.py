@@ -44,7 +44,7 @@ def serve(config: Config, load: Callable[[], Config]) -> None:
 
 
 async def _serve(config: Config, load: Callable[[], Config]) -> None:
-    from monitor.logs import log
+    from connectors.log import log
     from monitor.service.monitor import Monitor
 
     loop, signalled, asked_at = asyncio.get_running_loop(), asyncio.Event(), 0.0

@@ -16,7 +16,7 @@ from zlib import crc32
 import msgspec
 
 from connectors.errors import InputError
-from monitor.logs import log
+from connectors.log import log
 from monitor.store.disk import explain, explained
 from monitor.store.records import Record, Settings, Trades, decode_record, encode_record
 from monitor.times import format_time

@@ -13,7 +13,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, Final
 
-from monitor.logs import log
+from connectors.log import log
 from monitor.store.database import connect_file
 from monitor.store.disk import explained, set_database_aside
 

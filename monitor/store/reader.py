@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from connectors.errors import InputError
+from connectors.log import log
 from monitor.engine.snapshot import DaySnapshot
 from monitor.events import Event, Session, decode_event
-from monitor.logs import log
 from monitor.store.database import FILE_NAME, connect, unpack_day
 from monitor.store.disk import explained
 

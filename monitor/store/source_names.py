@@ -11,10 +11,10 @@ from typing import Final
 import msgspec
 
 from connectors.errors import InputError
+from connectors.log import log
 from connectors.sources import SourceConfig
 from monitor.events import event_id
 from monitor.formats import Format
-from monitor.logs import log
 from monitor.store.disk import explained, set_aside, write_atomically
 
 

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from connectors.errors import InputError
+from connectors.log import log
 from monitor.engine.settings import DEFAULT_MAX_SYMBOLS, Market
 from monitor.engine.snapshot import DaySnapshot
 from monitor.events import Episode, Event
-from monitor.logs import log
 from monitor.store.checkpoints import Checkpoint, write_checkpoint
 from monitor.store.database import FILE_NAME
 from monitor.store.disk import explained, lock_folder

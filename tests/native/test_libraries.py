@@ -4,9 +4,11 @@ import inspect
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
+from structlog.testing import capture_logs
 
 import monitor.verdicts  # noqa: F401
 from connectors.errors import OperationalError
@@ -48,7 +50,7 @@ def test_a_failed_compilation_gives_its_cause_and_caches_nothing(compiler, tmp_p
     compiler("echo out of memory >&2; exit 3")
     with pytest.raises(OperationalError, match="status 3: out of memory"):
         prepare("kernel")
-    assert not (tmp_path / "cache").exists()
+    assert not list(tmp_path.glob("cache/*"))
 
 
 def test_a_change_to_any_compiled_function_compiles_its_library_again(tmp_path, monkeypatch):
@@ -73,3 +75,38 @@ def test_once_compiled_a_day_is_replayed_without_the_slow_imports():
     command = [sys.executable, "-c", script]
     runs = [subprocess.run(command, capture_output=True, text=True, cwd=ROOT) for _ in range(2)]
     assert runs[1].stdout == "session set()\n", runs[1].stderr
+
+
+def test_threads_that_load_together_share_one_copy_of_the_code(monkeypatch):
+    monkeypatch.setattr(libraries, "_linkers", {})
+    with ThreadPoolExecutor(8) as threads:
+        assert len(set(map(id, list(threads.map(libraries.load, ["kernel"] * 8))))) == 1
+
+
+def test_a_child_that_is_forked_during_a_load_can_load():
+    script = """
+import os, threading, time
+from monitor.native import libraries
+
+def slowly():
+    with libraries._loading:
+        held.set()
+        time.sleep(0.3)
+
+held = threading.Event()
+threading.Thread(target=slowly).start()
+held.wait()
+if not os.fork():
+    os._exit(int(not libraries._loading.acquire(timeout=1)))
+print(os.wait()[1])
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=ROOT)
+    assert run.stdout == "0\n", run.stderr
+
+
+def test_code_that_cannot_be_cached_is_used_with_a_warning(compiler, monkeypatch):
+    compiler('echo "jumpmon machine code"; echo "$4"')
+    monkeypatch.setattr(libraries, "write_cached", lambda *_: False)
+    with capture_logs() as logs:
+        prepare("statistics")
+    assert libraries._code["statistics"] and "NUMBA_CACHE_DIR" in logs[0]["event"]

@@ -16,6 +16,7 @@ import msgspec
 from confluent_kafka import OFFSET_BEGINNING, Consumer, TopicPartition
 
 from connectors.errors import InputError
+from connectors.log import log
 from connectors.throttle import Throttle
 from monitor.cluster.kafka.market_moves import MarketMoves, SavedPeriod
 from monitor.cluster.kafka.probes import ConsumerProbes
@@ -23,7 +24,6 @@ from monitor.cluster.kafka.topics import WATCHED_HEADER, Topics
 from monitor.config import Config
 from monitor.events import Event, decode_event
 from monitor.formats import Format
-from monitor.logs import log
 from monitor.runtime.publisher import EventPublisher, open_senders
 from monitor.runtime.tasks import Tasks
 from monitor.store import Store

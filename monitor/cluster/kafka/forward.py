@@ -14,6 +14,7 @@ from connectors.batch import REPLAY_SOURCE, TradeBatch
 from connectors.errors import InputError
 from connectors.files import read_trades
 from connectors.kafka import MAX_MESSAGE_BYTES, Publisher
+from connectors.log import log
 from connectors.source import Delivery, Source
 from monitor.cluster.kafka.probes import Probes
 from monitor.cluster.kafka.topics import FILES_KEY, LIVE_KEY, Topics
@@ -22,7 +23,6 @@ from monitor.cluster.partitioner import Partitioner
 from monitor.config import Config
 from monitor.engine.settings import DEFAULT_MAX_SYMBOLS
 from monitor.events import Feed
-from monitor.logs import log
 from monitor.outputs.prometheus import Metrics
 from monitor.replay.reading_notes import reading_notes, recognised
 from monitor.replay.request import Request

@@ -12,9 +12,10 @@ from typing import Any
 from msgspec.structs import replace
 
 from connectors.errors import InputError
+from connectors.log import log
 from monitor.config import Config, load_config
 from monitor.config.loading import DEFAULT_CONFIG
-from monitor.logs import configure_logging, log
+from monitor.logs import configure_logging
 
 
 def settings_for(path: Path | None, state: Path | None) -> Config:

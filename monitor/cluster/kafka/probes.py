@@ -13,11 +13,11 @@ from typing import Any, Final
 
 from prometheus_client import Gauge
 
+from connectors.log import log
 from connectors.source import FeedHealth
 from monitor.cluster.kafka.topics import Topics
 from monitor.config import Config
 from monitor.engine import Engine
-from monitor.logs import log
 from monitor.outputs.prometheus import Metrics
 from monitor.store import Store
 from monitor.web import Desk, WebServer

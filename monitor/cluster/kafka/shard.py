@@ -11,9 +11,9 @@ import msgspec
 
 from connectors.errors import InputError
 from connectors.kafka import MAX_MESSAGE_BYTES
+from connectors.log import log
 from monitor.engine import DaySnapshot, Engine, Market, saving
 from monitor.formats import Format
-from monitor.logs import log
 
 _OFFSET: Final = "offset"
 _INDEX: Final = "index"

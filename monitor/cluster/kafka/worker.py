@@ -23,6 +23,7 @@ from quixstreams.sinks import BaseSink
 
 from connectors.errors import InputError, OperationalError
 from connectors.kafka import KafkaLog, Publisher
+from connectors.log import log
 from connectors.throttle import Throttle
 from monitor.cluster.kafka.probes import ConsumerProbes
 from monitor.cluster.kafka.shard import Shard, State
@@ -32,7 +33,6 @@ from monitor.config import Config
 from monitor.engine import DaySnapshot, Result
 from monitor.engine.kernel import compile_kernel
 from monitor.events import Event, encode_event, symbols_of
-from monitor.logs import log
 from monitor.runtime.closing import session_of
 from monitor.runtime.driver import Finish, apply_step
 

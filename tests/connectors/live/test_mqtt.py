@@ -4,16 +4,18 @@ import asyncio
 import json
 import subprocess
 import sys
+import time
 import tracemalloc
 
 import pytest
 from structlog.testing import capture_logs
 
+from benchmarks.live import Desk
 from connectors.batch import RESUMED
 from connectors.broker import Broker
 from connectors.json_limits import MAX_MESSAGE_BYTES
 from connectors.mqtt import MqttSource
-from connectors.mqtt_client import MAX_WAITING_MESSAGES
+from connectors.mqtt_client import MAX_WAITING_MESSAGES, Subscriber
 from connectors.retry import Backoff
 from connectors.sources import SourceConfig
 from tests.connectors.live.harness import running, until
@@ -245,6 +247,16 @@ async def test_tls_with_a_client_certificate_carries_a_burst(tls_broker, certifi
         sink.gate.set()
         await sink.holds(count + 2000)
     assert sorted(sink.prices) == [-1] * 2000 + list(range(count))
+
+
+async def test_messages_that_wait_under_tls_are_taken_together(tls_broker, certificates):
+    options = Broker(tls_broker.tls_url, **tls_keys(certificates)).client_options()
+    async with Subscriber(**options) as client:
+        await client.subscribe("trades/#", 0)
+        with Desk(tls_broker, "none") as desk:  # which stops the event loop meanwhile
+            desk.publish_all(map(trade, range(100)))
+            time.sleep(0.3)
+        assert len(await client.take()) > 50
 
 
 @pytest.mark.parametrize(

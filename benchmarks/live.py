@@ -169,13 +169,24 @@ def feed(desk, server, batches):
     return sent
 
 
+def _poll(is_done, what):
+    """Each look is a scrape, whose cost grows with the symbols. So does the pause after it, and
+    scrapes take the same share of any run."""
+
+    def look():
+        started = time.perf_counter()
+        return is_done() or time.sleep(max(4 * (time.perf_counter() - started), 0.1))
+
+    wait_for(look, what, 600)
+
+
 def wait_for_trades(server, count):
-    wait_for(lambda: server.trades_seen() >= count or time.sleep(0.5), "the trades", 600)
+    _poll(lambda: server.trades_seen() >= count, "the trades")
 
 
 def wait_for_outputs(server):
     """Hours that are fed in seconds raise events faster than an output takes them."""
-    wait_for(lambda: not server.total("jumpmon_outbox_events") or time.sleep(2), "the events", 600)
+    _poll(lambda: not server.total("jumpmon_outbox_events"), "the events")
 
 
 class Day(NamedTuple):

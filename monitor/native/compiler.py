@@ -121,4 +121,7 @@ def _exit_without(parent: int) -> None:
 if __name__ == "__main__":
     threading.Thread(target=_exit_without, args=[os.getppid()], daemon=True).start()
     gc.disable()
+    sys.modules["scipy.linalg"] = None  # type: ignore[assignment]  # Numba would import it
     sys.stdout.buffer.write(MARK + compile_library(sys.argv[1]))
+    sys.stdout.flush()
+    os._exit(0)  # freeing all that was built would take most of a second

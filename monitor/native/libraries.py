@@ -86,7 +86,7 @@ def prepare(library: str, *, quiet: bool = False) -> None:
         _code.update({x: code for x, name in names.items() if (code := read_cached(name))})
         if missing := [each for each in wanted if each not in _code]:
             if not quiet:  # or the wait would look like a hang
-                print("jumpmon is compiling, once only: about 15 s", file=sys.stderr, flush=True)
+                print("jumpmon is compiling, once only: about 20 s", file=sys.stderr, flush=True)
             for each, code in _compile(missing):
                 _code[each] = code
                 if not write_cached(names[each], code):

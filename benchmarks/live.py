@@ -2,8 +2,10 @@
 
 import os
 import socket
+import threading
 import time
 import urllib.request
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -198,27 +200,36 @@ class Day(NamedTuple):
     megabytes: float  # the greater of that and its sampled total with its helpers
 
 
+@contextmanager
+def _sampling(server):
+    """Its memory, each second. The peak comes while a forked child writes a checkpoint."""
+    samples, done = [], threading.Event()
+
+    def sample():
+        while not done.wait(1):
+            samples.append(server.megabytes())
+
+    with ThreadPoolExecutor(1) as thread:
+        sampled = thread.submit(sample)
+        try:
+            yield samples
+        finally:
+            done.set()
+    sampled.result()
+
+
 def whole_day(desk, server, batches, symbols):
     """Feed a day and close it. `desk` must listen to the session events."""
-    samples, started = [], time.perf_counter()
-
-    def sampled():
-        for batch in batches:
-            samples.append(server.megabytes())
-            yield batch
-
-    def all_closed():
-        samples.append(server.megabytes())
-        return len(desk.arrivals) >= symbols or time.sleep(1)
-
-    trades = feed(desk, server, sampled())
-    wait_for_outputs(server)
-    scrape = np.median([seconds_of(lambda: server.get("/metrics")) for _ in range(3)])
-    closed_at = time.perf_counter()
-    desk.publish(plain_trade(CLOSE_NS + 10 * SECOND_NS, "S0000", 100))
-    wait_for(all_closed, "the session events", 3600)
-    ended = desk.arrivals[-1][0]
-    server.get("/metrics")  # the page is at its largest after a close
+    with _sampling(server) as samples:
+        started = time.perf_counter()
+        trades = feed(desk, server, batches)
+        wait_for_outputs(server)
+        scrape = np.median([seconds_of(lambda: server.get("/metrics")) for _ in range(3)])
+        closed_at = time.perf_counter()
+        desk.publish(plain_trade(CLOSE_NS + 10 * SECOND_NS, "S0000", 100))
+        wait_for(lambda: len(desk.arrivals) >= symbols or time.sleep(1), "the sessions", 3600)
+        ended = desk.arrivals[-1][0]
+        server.get("/metrics")  # the page is at its largest after a close
     own = server.peak_megabytes()
     peak = max(own, server.megabytes(), *samples)
     return Day(trades, ended - started, ended - closed_at, scrape, own, peak)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Sequence
+from itertools import filterfalse
 from math import isfinite
 from typing import Any, Final
 
@@ -59,7 +60,8 @@ class Intake:
         """Raises `ValueError`. A price of zero or less passes: the engine counts those."""
         if not (isfinite(price) and isfinite(size)):
             raise ValueError(_NOT_FINITE)
-        number, name = _id_column_value(trade_id), _checked_symbol(symbol)
+        number, name = _id_column_value(trade_id), symbol.strip()
+        _check_symbols(name, len(name), len(name))
         self._times_ns.append(time_ns)
         self._indices.append(self._symbols.setdefault(name, len(self._symbols)))
         self._prices.append(price)
@@ -89,11 +91,14 @@ class Intake:
         if not isfinite(sum(prices) + sum(sizes)):
             raise ValueError(_NOT_FINITE)
         numbers = _id_column(trade_ids)
-        names = {symbol: _checked_symbol(symbol) for symbol in dict.fromkeys(symbols)}
-        known = self._symbols
-        index = {symbol: known.setdefault(name, len(known)) for symbol, name in names.items()}
+        # Without a Python loop, since a whole market's message has few symbols twice.
+        names, known = list(map(str.strip, symbols)), self._symbols
+        lengths = set(map(len, names)) or {1}
+        _check_symbols("".join(names), min(lengths), max(lengths))
+        new = list(filterfalse(known.__contains__, dict.fromkeys(names)))
+        known.update(zip(new, range(len(known), len(known) + len(new)), strict=True))
         self._times_ns += times_ns
-        self._indices += map(index.__getitem__, symbols)
+        self._indices += map(known.__getitem__, names)
         self._prices += prices
         self._sizes += sizes
         self._flags += flags
@@ -149,11 +154,9 @@ class Intake:
         self._spreads: dict[int, float] = {}  # by row, so that trades pay nothing for it
 
 
-def _checked_symbol(symbol: str) -> str:
-    name = symbol.strip()
-    if not 0 < len(name) <= MAX_SYMBOL_LENGTH or not name.isprintable():
+def _check_symbols(joined: str, shortest: int, longest: int) -> None:
+    if not (shortest and longest <= MAX_SYMBOL_LENGTH and joined.isprintable()):
         raise ValueError(f"the symbol must be 1 to {MAX_SYMBOL_LENGTH} printable characters")
-    return name
 
 
 def _id_column_value(trade_id: int | str | None) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import repeat
 from typing import Any, Final, TypeAlias
 
 import numpy as np
@@ -121,7 +122,7 @@ class FeedEngine:
         )
         if names is last_names and version == self._registry.version and isinstance(names, tuple):
             return slots.copy()
-        slots = np.array([known.get(name, codes.UNKNOWN_SLOT) for name in names], np.int32)
+        slots = np.fromiter(map(known.get, names, repeat(codes.UNKNOWN_SLOT)), np.int32, len(names))
         if outdated := self._registry.outdated:
             slots[[slot in outdated for slot in slots.tolist()]] = codes.UNKNOWN_SLOT
         self._lookup = (names, self._registry.version, slots)

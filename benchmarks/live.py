@@ -15,7 +15,7 @@ from paho.mqtt.client import CallbackAPIVersion, Client
 
 from benchmarks.harness import JUMPMON, MEGABYTE, module, seconds_of
 from benchmarks.tapes import CLOSE_NS
-from monitor.times import SECOND_NS, format_time
+from monitor.times import HOUR_NS, SECOND_NS, format_time
 from tests.support.processes import Server, free_port, mosquitto, wait_for
 
 _CONFIG = """
@@ -41,7 +41,7 @@ class Watched(Server):
             return response.read().decode()
 
     def total(self, metric):
-        lines = self.get("/metrics").splitlines()
+        lines = self.get("/metrics?symbols=0").splitlines()
         return sum(float(x.rsplit(" ", 1)[1]) for x in lines if x.startswith(metric + "{"))
 
     def trades_seen(self):
@@ -171,17 +171,6 @@ def feed(desk, server, batches):
     return sent
 
 
-def _poll(is_done, what):
-    """Each look is a scrape, whose cost grows with the symbols. So does the pause after it, and
-    scrapes take the same share of any run."""
-
-    def look():
-        started = time.perf_counter()
-        return is_done() or time.sleep(max(4 * (time.perf_counter() - started), 0.1))
-
-    wait_for(look, what, 600)
-
-
 def wait_for_trades(server, count):
     _poll(lambda: server.trades_seen() >= count, "the trades")
 
@@ -189,6 +178,20 @@ def wait_for_trades(server, count):
 def wait_for_outputs(server):
     """Hours that are fed in seconds raise events faster than an output takes them."""
     _poll(lambda: not server.total("jumpmon_outbox_events"), "the events")
+
+
+def _poll(is_done, what):
+    wait_for(lambda: is_done() or time.sleep(0.1), what, 600)
+
+
+def _scraping(server, batches):
+    """A whole scrape for each hour of the market's time, however long feeding that takes."""
+    hours = set()
+    for batch in batches:
+        yield batch
+        if (hour := batch.time_ns[-1] // HOUR_NS) not in hours:
+            hours.add(hour)
+            server.get("/metrics")
 
 
 class Day(NamedTuple):
@@ -222,7 +225,7 @@ def whole_day(desk, server, batches, symbols):
     """Feed a day and close it. `desk` must listen to the session events."""
     with _sampling(server) as samples:
         started = time.perf_counter()
-        trades = feed(desk, server, batches)
+        trades = feed(desk, server, _scraping(server, batches))
         wait_for_outputs(server)
         scrape = np.median([seconds_of(lambda: server.get("/metrics")) for _ in range(3)])
         closed_at = time.perf_counter()

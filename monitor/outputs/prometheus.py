@@ -123,9 +123,13 @@ class Metrics:
     def checkpointed(self) -> None:
         self._checkpoint.set_to_current_time()
 
+    def summary(self) -> bytes:
+        """The exposition text without each symbol's series, whose cost grows with their number."""
+        return generate_latest(self.registry)
+
     def pieces(self) -> Iterator[str]:
         """The exposition text in short steps, between which the engine may run."""
-        yield generate_latest(self.registry).decode()
+        yield self.summary().decode()
         self._prune()
         blocks: dict[str, list[str]] = {name: [] for name in FAMILIES}
         for lines in self._symbols.lines(self._engine.iter_status(), self._mutes()):

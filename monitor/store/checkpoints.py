@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import BinaryIO, Final
 
 import msgspec
+from isal import isal_zlib
 
 from connectors.errors import InputError
 from monitor.store.disk import explained, write_atomically
@@ -44,7 +45,7 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
 def encode_checkpoint(checkpoint: Checkpoint) -> Iterator[bytes]:
     yield _HEADER
     head = msgspec.msgpack.encode((checkpoint.settings, checkpoint.receipts))
-    compressor = zlib.compressobj(1, wbits=_GZIP_WINDOW)
+    compressor = isal_zlib.compressobj(1, wbits=_GZIP_WINDOW)
     for part in chain([head], checkpoint.parts):
         yield compressor.compress(_LENGTH.pack(len(part)) + part)
     yield compressor.flush()

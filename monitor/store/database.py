@@ -8,6 +8,8 @@ import zlib
 from pathlib import Path
 from typing import Final
 
+from isal import isal_zlib
+
 from connectors.errors import InputError
 from monitor.engine.snapshot import DaySnapshot
 from monitor.store.disk import explained
@@ -79,6 +81,8 @@ def _prepare(
         # A checkpoint may only follow events that are on the disk.
         connection.execute("PRAGMA synchronous = FULL")
         connection.execute("PRAGMA journal_size_limit = 16000000")
+        # In kB. A crash's events touch most pages of the indexes, which should not be read twice.
+        connection.execute("PRAGMA cache_size = -16000")
     if version == 0:
         if not write:
             raise InputError(f"{path} holds nothing yet")
@@ -86,7 +90,7 @@ def _prepare(
 
 
 def pack_day(day: DaySnapshot) -> bytes:
-    return zlib.compress(day.to_bytes(), 1)
+    return isal_zlib.compress(day.to_bytes(), 1)
 
 
 def unpack_day(blob: bytes) -> DaySnapshot:

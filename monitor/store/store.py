@@ -128,8 +128,7 @@ class Store(Reader):
     def commit(self, items: Iterable[Entry | DaySnapshot], places: Mapping[str, int]) -> None:
         """Keep live `items`, and `places`: by output, the last sequence that it has been sent."""
         with self._transaction() as database:
-            for item in items:
-                insert_live(database, item)
+            insert_live(database, list(items))
             database.executemany(
                 "UPDATE outbox SET sequence = ? WHERE output = ?",
                 [(sequence, output) for output, sequence in places.items()],

@@ -33,6 +33,7 @@ _HEADERS: Final = {
     "Cache-Control": "no-store",
     "Server": "jumpmon",
 }
+_EXPOSITION: Final = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
 
 
 def parse_listen(listen: str) -> tuple[str, int]:
@@ -111,15 +112,17 @@ class WebServer:
         return application
 
     async def _scrape(self, request: web.Request) -> web.StreamResponse:
+        if (symbols := request.query.get("symbols", "1")) not in ("0", "1"):
+            raise InputError("symbols must be 0 or 1")
+        if symbols == "0":
+            return web.Response(body=self._metrics.summary(), headers=_EXPOSITION)
         # One at a time and built before it is sent, so that a stalled reader holds up no other.
         async with self._scraping:
             if request.transport is None:  # it gave up while it waited
                 raise web.HTTPServiceUnavailable
             pieces = in_turns(self._metrics.pieces())
             body = [piece.encode(errors="replace") async for piece in pieces if piece]
-        response = web.StreamResponse(
-            headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
-        )
+        response = web.StreamResponse(headers=_EXPOSITION)
         response.content_length = sum(map(len, body))
         with suppress(ConnectionError):
             await response.prepare(request)

@@ -81,6 +81,17 @@ async def test_a_fault_fails_both_probes(site):
     assert (await text(site, "/readyz"))[0] == 503
 
 
+async def test_a_scrape_may_leave_out_the_symbols_and_nothing_else(site):
+    site.engine.process(trades(["IBM", "SPY"]))
+    whole, short = [(await text(site, f"/metrics?symbols={each}"))[1] for each in "10"]
+
+    def series(page):
+        return {x.rsplit(" ", 1)[0] for x in page.splitlines() if not x.startswith("#")}
+
+    assert series(short) == {x for x in series(whole) if "symbol=" not in x} != series(whole)
+    assert await text(site, "/metrics?symbols=IBM") == (400, "symbols must be 0 or 1\n")
+
+
 async def test_other_work_runs_between_the_symbols_of_a_scrape(site, monkeypatch):
     monkeypatch.setattr(engine_view, "SHORTEST_TURN_SECONDS", -1)
     monkeypatch.setattr(engine_view, "LONGEST_TURN_SECONDS", -1)

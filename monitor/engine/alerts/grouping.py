@@ -8,11 +8,13 @@ symbol that moves far more than the others is not folded.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from itertools import islice
+from collections.abc import Callable, Iterable
+from functools import partial
+from itertools import islice, takewhile
 from math import isclose
+from operator import attrgetter, is_not
 from statistics import median
-from typing import Final, Literal
+from typing import Final, Literal, TypeVar
 
 import msgspec
 from msgspec.structs import replace
@@ -35,6 +37,8 @@ from monitor.times import format_time, parse_time
 
 _VERSION: Final = 2
 _SAMPLE: Final = 100  # of a large group's latest members, to keep the work for one alert constant
+_DETECTED: Final = attrgetter("detected_ns")
+_T = TypeVar("_T")
 
 
 class _Member(msgspec.Struct, array_like=True):
@@ -134,12 +138,12 @@ class MarketStage:
     def _admit_alert(self, alert: Alert, watched: int) -> Alert:
         state, group, now_ns = self._state, self._group_of(alert), parse_time(alert.detected)
         if not group.due_ns:
-            _drop_before(group.paged, now_ns - tuning.GROUP_EPISODE_NS)
-            _drop_before(group.recent, now_ns - tuning.GROUP_WINDOW_NS)
-            oldest_ns = now_ns - tuning.FOLDED_KEPT_NS
-            state.folded = {key: x for key, x in state.folded.items() if x >= oldest_ns}
+            _drop_before(group.paged, now_ns - tuning.GROUP_EPISODE_NS, _DETECTED)
+            _drop_before(group.recent, now_ns - tuning.GROUP_WINDOW_NS, _DETECTED)
+            _drop_before(state.folded, now_ns - tuning.FOLDED_KEPT_NS, int)
         if alert.severity != "notice":
-            others = (x for symbol, x in reversed(group.paged.items()) if symbol != alert.symbol)
+            is_other = partial(is_not, group.paged.get(alert.symbol))
+            others = filter(is_other, reversed(group.paged.values()))
             latest = list(islice(others, max(_SAMPLE, _chance_pages(watched))))
             if _many_paged(latest, now_ns, watched) and not _stands_out(alert, latest):
                 alert = replace(alert, severity="notice", folded=alert.severity)
@@ -198,9 +202,10 @@ class MarketStage:
         )
 
 
-def _drop_before(table: dict[str, _Member], time_ns: int) -> None:
-    while table and table[oldest := next(iter(table))].detected_ns < time_ns:
-        del table[oldest]
+def _drop_before(table: dict[str, _T], time_ns: int, time_of: Callable[[_T], int]) -> None:
+    """In one pass: a dictionary finds its first item only by passing over those deleted."""
+    for key in list(takewhile(lambda key: time_of(table[key]) < time_ns, table)):
+        del table[key]
 
 
 def _merged(old: _Member | None, new: _Member) -> _Member:
@@ -229,7 +234,7 @@ def _many_paged(latest: list[_Member], now_ns: int, watched: int) -> bool:
 
 
 def _stands_out(alert: Alert, latest: list[_Member]) -> bool:
-    sizes = sorted((abs(member.return_bp) for member in latest if member.return_bp), reverse=True)
+    sizes = sorted([abs(member.return_bp) for member in latest if member.return_bp], reverse=True)
     usual = sizes[int(tuning.OUTLIER_SHARE * len(sizes))] if sizes else abs(alert.return_bp)
     return abs(alert.return_bp) >= tuning.OUTLIER_TIMES * usual
 

@@ -30,6 +30,7 @@ from connectors.throttle import Throttle
 
 MAX_TRACKED_SYMBOLS: Final = 100_000
 _ID_LIMIT: Final = 10**18  # `id_number` leaves numbers below this as they are
+_NAMES_A_TRADE: Final = 4  # the most that a batch hands on to the next
 _NO_IDS: Final = array("q", [NO_ID])
 _NOT_FINITE: Final = "the price and size must be finite numbers"
 
@@ -47,6 +48,7 @@ class Intake:
         self._config, self._health = config, health
         self._throttle, self._secrets = throttle, secrets
         self._heard_since_loss: set[str] | None = None
+        self._forget_symbols()
         self._clear()
 
     def __len__(self) -> int:
@@ -120,10 +122,12 @@ class Intake:
         return sorted(symbols.difference(self._heard_since_loss or ()))
 
     def take(self) -> TradeBatch:
+        if len(self._names) < len(self._symbols):
+            self._names = tuple(self._symbols)
         ids = np.frombuffer(self._ids, np.int64)
         batch = TradeBatch(
             self._config.name,
-            tuple(self._symbols),
+            self._names,
             np.frombuffer(self._times_ns, np.int64),
             np.frombuffer(self._indices, np.int32),
             np.frombuffer(self._prices, np.float64),
@@ -134,6 +138,9 @@ class Intake:
             spread=self._spread_column(),
         )
         self._clear()
+        # In a burst the same tuple goes with each batch, and the engine looks its names up once.
+        if len(self._names) > _NAMES_A_TRADE * len(batch):
+            self._forget_symbols()
         if self._heard_since_loss is not None:
             _flag_resumed(batch, self._heard_since_loss)
         return batch
@@ -145,8 +152,11 @@ class Intake:
         column[list(self._spreads)] = list(self._spreads.values())
         return column
 
-    def _clear(self) -> None:
+    def _forget_symbols(self) -> None:
         self._symbols = defaultdict[str, int](count().__next__)  # numbered as they first appear
+        self._names: tuple[str, ...] = ()
+
+    def _clear(self) -> None:
         # Not lists: thousands of numbers would lie all over a large heap, out of the cache.
         self._times_ns, self._indices, self._ids = array("q"), array("i"), array("q")
         self._prices, self._sizes, self._flags = array("d"), array("d"), array("B")

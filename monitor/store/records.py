@@ -85,7 +85,7 @@ def encode_record(record: Record) -> bytes:
     names, index = batch.symbols, batch.symbol
     if len(names) > len(index):  # a source may hand over its whole table of symbols each time
         used, inverse = np.unique(index, return_inverse=True)
-        names, index = [names[number] for number in used], inverse.astype(np.int32)
+        names, index = list(map(names.__getitem__, used.tolist())), inverse.astype(np.int32)
     arrays = (index if name == "symbol" else getattr(batch, name) for name in COLUMNS)
     columns = tuple(None if array is None else array.tobytes() for array in arrays)
     return _ENCODER.encode(

@@ -53,7 +53,7 @@ class SymbolHistory:
     """The alerts of this session and the one before, and the last close."""
 
     marks: list[Mark] = field(default_factory=list)
-    moves: list[Move] = field(default_factory=list)  # without the retracted
+    moves: list[Move] = field(default_factory=list)  # the latest of each leg
     close: Close | None = None
     last_alert_revision: int = 0
 
@@ -66,7 +66,7 @@ class SymbolHistory:
                     Mark(event.id, event.time, event.return_bp, event.price_after, event.severity)
                 )
             case Move():
-                self.moves.append(event)
+                self.moves = legs(sorted([*self.moves, event], key=lambda move: move.detected))
             case Retraction():
                 self.moves = [move for move in self.moves if move.id != event.jump]
                 for mark in self.marks:
@@ -75,7 +75,7 @@ class SymbolHistory:
     def shaded(self) -> list[Mark]:
         return [
             Mark(leg.id, leg.detected, leg.return_bp, leg.price_after, leg.severity, start=leg.time)
-            for leg in legs(sorted(self.moves, key=lambda move: move.detected))
+            for leg in self.moves
         ]
 
     def standing(self) -> list[Mark]:

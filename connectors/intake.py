@@ -48,6 +48,7 @@ class Intake:
         self._config, self._health = config, health
         self._throttle, self._secrets = throttle, secrets
         self._heard_since_loss: set[str] | None = None
+        self._names: tuple[str, ...]  # of `_symbols`, as of the last `take`
         self._forget_symbols()
         self._clear()
 
@@ -154,7 +155,7 @@ class Intake:
 
     def _forget_symbols(self) -> None:
         self._symbols = defaultdict[str, int](count().__next__)  # numbered as they first appear
-        self._names: tuple[str, ...] = ()
+        self._names = ()
 
     def _clear(self) -> None:
         # Not lists: thousands of numbers would lie all over a large heap, out of the cache.

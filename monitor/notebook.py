@@ -22,6 +22,7 @@ from monitor.outputs.export import day_rows
 from monitor.replay.reading_notes import reading_notes, recognised
 from monitor.replay.summary import calendar_warnings, doubts
 from monitor.runtime.bar_stamps import fit_bar_stamps
+from monitor.runtime.closing import decoded
 from monitor.runtime.driver import play_ahead
 
 _READING: Final = frozenset(field.name for field in fields(ReadOptions))
@@ -97,7 +98,7 @@ def scan(trades: Any, **settings: Any) -> Scan:
         market = _market({"calendar": tape.calendar or "24/7", **settings})
         fit_bar_stamps(tape, [market])
         engine = Engine(market)
-        results = list(play_ahead(engine, tape))
+        results = list(map(decoded, play_ahead(engine, tape)))
     notes = recognised(tape), *reading_notes(tape), *calendar_warnings(results)
     notes += tuple(doubts(engine, options.timezone))
     for note in notes:

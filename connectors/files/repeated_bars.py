@@ -26,8 +26,9 @@ def without_repeats(batches: Iterable[TradeBatch], counts: RowCounts) -> Iterato
             order = np.lexsort((opens, bars.price, bars.symbol, bars.time_ns))
             keep[order[1:]] = ~_as_before(order, bars.time_ns, bars.symbol, bars.price, opens)
             counts.rival_bars += _rivals(bars.take(keep)) - sum(map(_rivals, sent))
-        sent = [bars.take(keep & (bars.time_ns == bars.time_ns[-1]))]
-        if repeats := int((~keep).sum()):
+        latest = slice(bars.time_ns.searchsorted(bars.time_ns[-1]), None)
+        sent = [bars.take(latest).take(keep[latest])]
+        if repeats := len(keep) - int(np.count_nonzero(keep)):
             counts.trades -= repeats
             counts.left_out["repeated bars"] += repeats
             batch = batch.take(keep[old:])
@@ -37,8 +38,9 @@ def without_repeats(batches: Iterable[TradeBatch], counts: RowCounts) -> Iterato
 
 def _rivals(bars: TradeBatch) -> int:
     """How many have the symbol and time of an earlier one. One key sorts far quicker than two."""
-    times = np.cumsum(np.diff(bars.time_ns, prepend=0) != 0)
-    keys = np.sort(times << 32 | bars.symbol)
+    keys = bars.symbol.astype(np.int64)
+    keys[1:] |= np.cumsum(bars.time_ns[1:] != bars.time_ns[:-1]) << 32
+    keys.sort(kind="stable")  # quickest where each time has its symbols in much the same order
     return int(np.count_nonzero(keys[1:] == keys[:-1]))
 
 

@@ -17,6 +17,7 @@ from monitor.replay.request import Request
 from monitor.replay.results import ReplayResults
 from monitor.replay.summary import markets_line, say
 from monitor.runtime.close_pool import with_pooled_sessions
+from monitor.runtime.closing import SessionLine, decoded
 from monitor.runtime.driver import Step
 from monitor.runtime.recovery import JournalReplay
 from monitor.store import Settings, Trades, read_journal
@@ -68,9 +69,11 @@ def _steps(path: Path, observers: Observers) -> Iterator[Step]:
             yield record
 
 
-def _of_symbols(results: Iterable[Result], patterns: Sequence[str]) -> Iterator[Result]:
+def _of_symbols(
+    results: Iterable[Result | SessionLine], patterns: Sequence[str]
+) -> Iterator[Result]:
     table = SymbolTable(patterns)
-    for result in results:
+    for result in map(decoded, results):
         symbols = (result.symbol,) if isinstance(result, DaySnapshot) else symbols_of(result)
         if not (patterns and symbols) or any(table.number(symbol) >= 0 for symbol in symbols):
             yield result

@@ -13,6 +13,7 @@ from monitor.events import Event
 from monitor.replay.pacing import Pacer
 from monitor.replay.request import Request
 from monitor.replay.summary import say
+from monitor.runtime.closing import SessionLine
 from monitor.runtime.driver import Step, play, play_ahead
 
 
@@ -47,7 +48,7 @@ class Observers:
             batches = chain.from_iterable(map(split, batches))
         return batches
 
-    def play(self, steps: Iterable[Step]) -> Iterator[Result]:
+    def play(self, steps: Iterable[Step]) -> Iterator[Result | SessionLine]:
         """The engine may run ahead of the results only if nothing follows it."""
         return (play if self._splitters else play_ahead)(self._engine, steps)
 

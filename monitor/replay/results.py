@@ -7,17 +7,18 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from tempfile import SpooledTemporaryFile
-from typing import Final, cast
+from typing import Final
 
 from connectors.files.row_counts import RowCounts
 from monitor.engine import DaySnapshot, Engine, Market, Result
-from monitor.events import Alert, Event, Feed
+from monitor.events import Alert, Event, Feed, decode_event, encode_event
 from monitor.replay.observers import Observers
 from monitor.replay.request import Request
 from monitor.replay.sinks import Sinks
 from monitor.replay.summary import calendar_warnings, doubts, refuse_if_unusable, say, totals
 from monitor.replay.warm_start import StateFolder
-from monitor.runtime.spool import pack_result, read_spool
+from monitor.runtime.closing import SessionLine, decoded
+from monitor.runtime.spool import pack_result, read_lines, read_spool
 from monitor.store import Store
 
 _IN_MEMORY_BYTES: Final = 8 << 20
@@ -42,14 +43,14 @@ class ReplayResults:
         return (result for _, result in read_spool(self._spool))
 
     def events(self) -> Iterator[Event]:
-        return (cast(Event, event) for _, event in read_spool(self._spool, days=False))
+        return map(decode_event, read_lines(self._spool))
 
     def closes(self) -> int:
         return self._counts["session"]
 
     def collect(
         self,
-        results: Iterable[Result],
+        results: Iterable[Result | SessionLine],
         observers: Observers | None = None,
         are_final: Callable[[], bool] = bool,
     ) -> None:
@@ -63,10 +64,13 @@ class ReplayResults:
         self._feed_events.clear()
         self._spool.seek(0)
         self._spool.truncate()
-        for result in results:
+        for result in map(decoded, results) if watched or self.request.speed else results:
             if self.request.keeps_days or not isinstance(result, DaySnapshot):
                 self._spool.write(pack_result(result))
             if isinstance(result, DaySnapshot):
+                continue
+            if isinstance(result, bytes):
+                self._counts["session"] += 1
                 continue
             severity = f"{result.severity} " if isinstance(result, Alert) else ""
             self._counts[severity + result.type] += 1
@@ -75,7 +79,7 @@ class ReplayResults:
             if observers:
                 observers.observe(result)
             if self.request.speed:
-                self._sinks.announce([result])
+                self._sinks.announce([encode_event(result)])
                 self._sinks.send([result])
             elif early:
                 self._sinks.show_early([result])
@@ -95,7 +99,7 @@ class ReplayResults:
         if self.state:
             notes.append(f"state {self.request.state}: {self.state.save(engine, self)}")
         if not self.request.speed:
-            self._sinks.announce(self.events())
+            self._sinks.announce(read_lines(self._spool))
         self._sinks.write_files(self, self.events)
         say(*notes, totals(engine, tally, self._counts))
         if not self.request.speed:

@@ -11,16 +11,17 @@ from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
-from typing import IO, Final, cast
+from typing import IO, Final, TypeVar, cast
 
 from monitor.engine import DaySnapshot, Result
-from monitor.events import Event, Session, encode_event
+from monitor.events import Event, Session, decode_event
 from monitor.outputs.console import ConsolePrinter
 from monitor.replay.request import STANDARD_STREAM, Request
 
 _TABLES: Final = (".csv", ".csv.gz", ".parquet")
 _EVENTS_A_WRITE: Final = 2000
 _BETWEEN_SHOWS_SECONDS: Final = 0.05  # each redraws the progress bar
+_T = TypeVar("_T")
 
 
 class Sinks:
@@ -48,15 +49,16 @@ class Sinks:
                 self._shown, self._unshown = self._shown + len(self._unshown), []
                 self._next_show = time.monotonic() + _BETWEEN_SHOWS_SECONDS
 
-    def announce(self, events: Iterable[Event]) -> None:
-        for some in _in_lists(events):
+    def announce(self, lines: Iterable[bytes]) -> None:
+        """Each is an event as JSON."""
+        for some in _in_lists(lines):
             unseen, self._shown = some[self._shown :], max(self._shown - len(some), 0)
             with self._ignoring_closed_pipe():
                 if self._lines is not None:
-                    self._lines.write(b"".join(encode_event(event) + b"\n" for event in some))
+                    self._lines.write(b"\n".join([*some, b""]))
                     self._lines.flush()
                 if self._console:
-                    self._console.show(unseen)
+                    self._console.show(map(decode_event, unseen))
 
     def send(self, events: Iterable[Event]) -> None:
         if self._request.send and (settings := self._request.settings):
@@ -110,7 +112,7 @@ class Sinks:
         return cast(IO[bytes], self._stack.enter_context(file))
 
 
-def _in_lists(events: Iterable[Event]) -> Iterator[list[Event]]:
+def _in_lists(events: Iterable[_T]) -> Iterator[list[_T]]:
     remaining = iter(events)
     while some := list(islice(remaining, _EVENTS_A_WRITE)):
         yield some

@@ -21,10 +21,9 @@ from typing import Any, Final
 import msgspec
 
 from monitor.engine import DaySnapshot, Result
-from monitor.events import decode_event
 from monitor.logs import configure_logging_at_first_use
 from monitor.native.libraries import prepare
-from monitor.runtime.closing import session_lines, session_of
+from monitor.runtime.closing import SessionLine, session_lines, session_of
 
 IN_PROCESS: Final = 100  # closes: fewer are done before a worker has started
 _DAYS_A_JOB: Final = 32
@@ -46,8 +45,8 @@ def worker_options() -> dict[str, Any]:
     return {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "env": env, "process_group": 0}
 
 
-def with_pooled_sessions(results: Iterable[Result]) -> Iterator[Result]:
-    """Yield what `with_sessions` would, but take `results` some way ahead."""
+def with_pooled_sessions(results: Iterable[Result]) -> Iterator[Result | SessionLine]:
+    """Yield what `with_sessions` would, once `decoded`, but take `results` some way ahead."""
     remaining, closes, workers = iter(results), 0, worker_count()
     for result in remaining:
         yield result
@@ -79,12 +78,12 @@ def _in_jobs(results: Iterable[Result]) -> Iterator[list[Result]]:
         yield some
 
 
-def _joined(results: list[Result], answer: Future[list[bytes]]) -> Iterator[Result]:
+def _joined(results: list[Result], answer: Future[list[bytes]]) -> Iterator[Result | SessionLine]:
     lines = iter(answer.result())
     for result in results:
         yield result
         if isinstance(result, DaySnapshot):
-            yield decode_event(line) if (line := next(lines, None)) else session_of(result)
+            yield next(lines, None) or session_of(result)
 
 
 class _Pool:

@@ -4,11 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from typing import TypeAlias
 
 from connectors.log import log
 from monitor.engine import DaySnapshot, Result
 from monitor.events import Session, decode_event, encode_event
 from monitor.times import format_time
+
+# A `session` event as JSON. Most are only passed on, and decoding and encoding one again would
+# cost a tenth as much as all its tests.
+SessionLine: TypeAlias = bytes
+
+
+def decoded(result: Result | SessionLine) -> Result:
+    return decode_event(result) if isinstance(result, bytes) else result
 
 
 def with_sessions(results: Iterable[Result]) -> Iterator[Result]:
@@ -19,14 +28,15 @@ def with_sessions(results: Iterable[Result]) -> Iterator[Result]:
             yield session_of(result)
 
 
-def session_lines(days: Sequence[DaySnapshot]) -> list[bytes]:
+def session_lines(days: Sequence[DaySnapshot]) -> list[SessionLine]:
     """Each day's `session_of` as JSON, worked out together unless one of them fails."""
     from monitor.verdicts.close import close_days
 
     with suppress(Exception):
         lines = [encode_event(session) for session in close_days(days)]
         for line in lines:
-            decode_event(line)
+            if b"null" in line:  # as a number that is not finite is written
+                decode_event(line)
         return lines
     return [encode_event(session_of(day)) for day in days]
 

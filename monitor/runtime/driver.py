@@ -16,7 +16,7 @@ from connectors.log import log
 from monitor.engine import DaySnapshot, Engine, Result
 from monitor.events import Event
 from monitor.runtime.close_pool import with_pooled_sessions
-from monitor.runtime.closing import with_sessions
+from monitor.runtime.closing import SessionLine, with_sessions
 from monitor.store.checkpoints import Checkpoint, open_checkpoint
 from monitor.store.records import Advance, Announce, Record, Rename, Retire, Settings, Trades
 
@@ -68,7 +68,7 @@ def play(engine: Engine, batches: Iterable[Step], *, finish: bool = True) -> Ite
         yield from with_sessions(engine.finish())
 
 
-def play_ahead(engine: Engine, batches: Iterable[Step]) -> Iterator[Result]:
+def play_ahead(engine: Engine, batches: Iterable[Step]) -> Iterator[Result | SessionLine]:
     """The results of `play`, with many closes spread over the cores while the engine goes on."""
     steps = chain(batches, [Finish()])
     return with_pooled_sessions(x for step in steps for x in apply_step(engine, step))

@@ -10,7 +10,7 @@ import pytest
 
 from monitor.engine import DaySnapshot
 from monitor.runtime import close_pool
-from monitor.runtime.closing import with_sessions
+from monitor.runtime.closing import decoded, with_sessions
 from monitor.service import close_queue
 from monitor.store import Store
 from tests.engine.tapes import DAY, merged, only, run, walk
@@ -24,6 +24,10 @@ def results():
 @cache
 def expected():
     return list(with_sessions(results()))
+
+
+def pooled():
+    return list(map(decoded, close_pool.with_pooled_sessions(results())))
 
 
 @pytest.fixture(autouse=True)
@@ -50,7 +54,7 @@ def test_workers_give_the_same_results_in_the_same_order(started, monkeypatch, t
     monkeypatch.syspath_prepend(tmp_path)
     here, session_of = [], close_pool.session_of
     monkeypatch.setattr(close_pool, "session_of", lambda day: here.append(day) or session_of(day))
-    assert list(close_pool.with_pooled_sessions(results())) == expected()
+    assert pooled() == expected()
     assert len(here) == 3
     assert started and all(worker.poll() is not None for worker in started)
 
@@ -58,12 +62,12 @@ def test_workers_give_the_same_results_in_the_same_order(started, monkeypatch, t
 @pytest.mark.parametrize("python", ["/bin/false", "/no/such/python"])
 def test_without_workers_the_closes_are_done_here(python, monkeypatch):
     monkeypatch.setattr(sys, "executable", python)
-    assert list(close_pool.with_pooled_sessions(results())) == expected()
+    assert pooled() == expected()
 
 
 def test_a_few_closes_start_no_process(started, monkeypatch):
     monkeypatch.setattr(close_pool, "IN_PROCESS", 40)
-    assert list(close_pool.with_pooled_sessions(results())) == expected()
+    assert pooled() == expected()
     assert not started
 
 

@@ -15,6 +15,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Final, TextIO
 
+import msgspec
+
 from monitor.events import (
     Alert,
     Episode,
@@ -26,6 +28,7 @@ from monitor.events import (
     Retraction,
     Session,
     Warmup,
+    decode_event,
 )
 from monitor.outputs import session_text
 from monitor.outputs.alert_text import is_page, label_of
@@ -48,6 +51,14 @@ _STYLES: Final = {
 _LABEL: Final = 10
 _WIDEST_SYMBOL: Final = 14
 _SHORT: Final = {"present": "yes", "absent": "no", "undecided": "?"}
+_SESSION_START: Final = b'{"type":"session"'
+
+
+class _Verdicts(msgspec.Struct):
+    verdicts: dict[str, str]
+
+
+_VERDICTS: Final = msgspec.json.Decoder(_Verdicts)
 
 
 class ConsolePrinter:
@@ -86,6 +97,16 @@ class ConsolePrinter:
         self._symbol_width = min(max([self._symbol_width, *closing]), _WIDEST_SYMBOL)
         too_many = self._closes + len(closing) > TABLES
         self._write(line for event in events for line in self._lines(event, too_many))
+
+    def show_lines(self, lines: Iterable[bytes]) -> None:
+        """Events as JSON. Of a close that is only counted, no more than its verdicts is read."""
+        folding, listed = self._compact and self._closes >= ROWS, []
+        for line in lines:
+            if folding and line.startswith(_SESSION_START):
+                self._count(_VERDICTS.decode(line).verdicts)
+            else:
+                listed.append(decode_event(line))
+        self.show(listed)
 
     def flush(self) -> None:
         """Say what was folded, and start counting afresh."""
@@ -154,13 +175,16 @@ class ConsolePrinter:
         if not (too_many or self._compact):
             yield from ("", *self._table(session), "")
         elif self._closes > ROWS:
-            self._unlisted[session.verdicts.get("jumps", "undecided")] += 1
+            self._count(session.verdicts)
         else:
             if not self._compact:
                 self._compact = True
                 note = "one line each from here (? is undecided); the report has the tests"
                 yield self._quiet_line("close", note)
             yield self._row(session)
+
+    def _count(self, verdicts: dict[str, str]) -> None:
+        self._unlisted[verdicts.get("jumps", "undecided")] += 1
 
     def _row(self, session: Session) -> str:
         jumps, activity, brownian = (

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import IO, Final, TypeVar, cast
 
 from monitor.engine import DaySnapshot, Result
-from monitor.events import Event, Session, decode_event
+from monitor.events import Event, Session
 from monitor.outputs.console import ConsolePrinter
 from monitor.replay.request import STANDARD_STREAM, Request
 
@@ -58,7 +58,7 @@ class Sinks:
                     self._lines.write(b"\n".join([*some, b""]))
                     self._lines.flush()
                 if self._console:
-                    self._console.show(map(decode_event, unseen))
+                    self._console.show_lines(unseen)
 
     def send(self, events: Iterable[Event]) -> None:
         if self._request.send and (settings := self._request.settings):

@@ -14,12 +14,12 @@ raises the error as much as the mean. Parameters count returns:
 from __future__ import annotations
 
 import math
-from statistics import NormalDist
 from typing import Final
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from monitor.stats.distributions import normal_quantile
 from monitor.stats.lee_hannig_2010 import NoValues
 from monitor.stats.noisy_variance import parzen
 from monitor.stats.result import (
@@ -81,7 +81,7 @@ def drift_burst(
     tested = np.arange(len(t) - 1, h - 1, -every).astype(np.intp)
     position, correlation = int(tested[np.abs(t[tested]).argmax()]), math.exp(-every / h)
     p_value = _chance_beyond(abs(t[position]), len(tested), correlation)
-    z = -NormalDist().inv_cdf(min(max(p_value, 1e-300), 1 - 1e-12))
+    z = -normal_quantile(min(max(p_value, 1e-300), 1 - 1e-12))
     details = {"position": position, "tests": len(tested), "correlation": correlation}
     return TestResult(t[position], z, p_value, details=details)
 

@@ -172,16 +172,15 @@ def classify_jumps(
     """`levy_jumps` for statistics made elsewhere, as with another estimate of volatility."""
     require(0 < least_belief <= 1, "least_belief must be above 0 and at most 1")
     qq = qq_test_of_statistics(statistics, degrees)
-    beliefs = np.zeros(len(statistics))
+    sizes, beliefs = np.abs(statistics), np.zeros(len(statistics))
+    small, expected = tested[:0], None if qq.reason else 0.0
     if qq.rejects(alpha):
         beliefs = belief(statistics, degrees, least_bandwidth)
-    big = np.abs(statistics) > threshold
-    may_be_small = ~big & (np.abs(statistics) > _CENTRE)
-    small = may_be_small & (beliefs >= least_belief)
-    expected = None if qq.reason else float(beliefs[may_be_small].sum())
-    return LevyJumps(
-        qq, tested, statistics, beliefs, tested[big], tested[small], threshold, expected
-    )
+        may_be_small = (sizes > _CENTRE) & (sizes <= threshold)
+        small = tested[may_be_small & (beliefs >= least_belief)]
+        expected = float(beliefs[may_be_small].sum())
+    big = tested[sizes > threshold]
+    return LevyJumps(qq, tested, statistics, beliefs, big, small, threshold, expected)
 
 
 def _statistics(r: ArrayLike, window: int | None, cutoff: float | None) -> _Statistics:

@@ -17,6 +17,7 @@ from monitor.native import entry
 
 Cause = Literal["empty", "too_short", "constant", "non_finite", "all_noise", "degenerate"]
 _P = ParamSpec("_P")
+_FLOAT: Final = np.dtype(np.float64)
 _LARGEST: Final = 1e150  # squares stay finite
 _ROUNDING: Final = 1e-8  # the log returns of a steady drift differ by less than this share
 
@@ -61,16 +62,17 @@ def hypothesis_test(
 
     def decorate(test: Callable[_P, TestResult]) -> Callable[_P, TestResult]:
         quiet = np.errstate(all="ignore")(test)
+        hypotheses = {"null": null, "alternative": alternative}
 
         @functools.wraps(test)
         def guarded(*args: _P.args, **kwargs: _P.kwargs) -> TestResult:
             try:
                 result = quiet(*args, **kwargs)
-                _make_plain(vars(result))
+                # It is new, so nobody sees it change; a frozen copy costs more than most tests.
+                _make_plain(result.__dict__)
             except Undecidable as error:
                 result = TestResult(reason=str(error))
-            # It is new, so nobody sees it change; a frozen copy would cost more than most tests.
-            vars(result).update(null=null, alternative=alternative)
+            result.__dict__.update(hypotheses)
             return result
 
         return guarded
@@ -86,13 +88,14 @@ def finite(value: float | None) -> float:
 
 def _make_plain(fields: dict[str, Any]) -> None:
     for name in ("statistic", "z", "p_value"):
-        fields[name] = finite(fields[name])
+        if type(value := fields[name]) is not float or value - value:  # true for NaN and infinity
+            fields[name] = finite(value)
     if details := fields["details"]:
         fields["details"] = {k: x if isinstance(x, int) else finite(x) for k, x in details.items()}
 
 
 def as_vector(values: ArrayLike) -> Floats:
-    if type(values) is np.ndarray and values.ndim == 1 and values.dtype == np.float64:
+    if type(values) is np.ndarray and values.ndim == 1 and values.dtype is _FLOAT:
         return values
     try:
         if isinstance(values, np.ma.MaskedArray):  # what a mask hides must not count as data

@@ -170,7 +170,7 @@ def _alerted(day: DaySnapshot, end_ns: Integers) -> Flags:
 
 def _pattern_at(day: DaySnapshot, end_ns: Integers) -> Floats:
     pattern, first_ns = np.empty(len(end_ns)), day.open_ns + day.step_ns // 2
-    _interpolate(pattern, end_ns - first_ns, day.pattern)
+    _interpolate(pattern, end_ns - first_ns, day.pattern.astype(np.float64))
     return pattern
 
 

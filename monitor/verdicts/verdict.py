@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import Any, Final
 
 import msgspec
@@ -44,7 +45,11 @@ def step_words(series: Series) -> str:
     """Such as "5-second", "2-minute" or "16-trade"."""
     if series.step_trades:
         return f"{series.step_trades}-trade"
-    seconds = series.step_seconds
+    return _length_words(series.step_seconds)
+
+
+@lru_cache(maxsize=64)
+def _length_words(seconds: float) -> str:
     return f"{seconds / 60:g}-minute" if seconds % 60 == 0 else f"{seconds:g}-second"
 
 

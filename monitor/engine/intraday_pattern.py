@@ -66,9 +66,8 @@ def new_table(history: Table, minutes: int, regular: bool) -> Table:
     A short day gets the prior alone.
     """
     table, shape = np.zeros((minutes + 1, codes.MINUTE_COLUMNS)), _log_prior(minutes)
-    correction = np.ones(len(shape))
-    if regular:
-        _correct(correction, _widened(history, len(shape)), shape)
+    correction = np.empty(len(shape))
+    _correct(correction, _widened(history if regular else new_history(), len(shape)), shape)
     _expect(table, _prior(minutes), correction)
     return table
 
@@ -76,19 +75,20 @@ def new_table(history: Table, minutes: int, regular: bool) -> Table:
 def learn_day(history: Table, table: Table) -> Table:
     """With a day's clipped squared returns, each already divided by the expected variance."""
     shape = _log_prior(len(table) - 1)
-    _learn(history := _widened(history, len(shape)), table, shape, np.ones(len(shape)))
+    _learn(history := _widened(history, len(shape)), table, shape)
     return history
 
 
 @entry
 def _correct(correction: Floats, history: Table, shape: Floats) -> None:
-    """What each bucket's prior is multiplied by, if anything has been learnt.
+    """What each bucket's prior is multiplied by: 1 until something has been learnt.
 
     One day says little about one bucket, but much about how steep the whole pattern is. So each
     bucket is drawn towards the prior raised to the power that fits them all.
     """
     total = centre = level = moment = spread = 0.0
     for i in range(len(shape)):
+        correction[i] = 1.0
         total += history[1, i]
         centre += history[1, i] * shape[i]
     if not total:
@@ -118,7 +118,7 @@ def _expect(table: Table, prior: Floats, correction: Floats) -> None:
 
 
 @entry
-def _learn(history: Table, table: Table, shape: Floats, correction: Floats) -> None:
+def _learn(history: Table, table: Table, shape: Floats) -> None:
     today = scratch((2, len(shape)))  # each bucket's squares and spans, and then its history
     all_squares = all_spans = 0.0
     for minute in range(len(table) - 1):
@@ -128,6 +128,7 @@ def _learn(history: Table, table: Table, shape: Floats, correction: Floats) -> N
         all_spans += table[minute, codes.SEEN_SPAN]
     if not all_squares:
         return
+    correction = scratch(len(shape))
     _correct(correction, history, shape)
     for i in range(len(shape)):
         span = today[1, i]

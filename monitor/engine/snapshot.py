@@ -63,9 +63,9 @@ class DaySnapshot(msgspec.Struct, frozen=True, kw_only=True, eq=False):
     @staticmethod
     def from_bytes(data: bytes) -> DaySnapshot:
         try:
-            version, body = msgspec.msgpack.decode(data, type=tuple[int, msgspec.Raw])
+            version, body = _VERSIONED.decode(data)
             if version == SNAPSHOT_VERSION:
-                return msgspec.msgpack.decode(body, type=DaySnapshot, dec_hook=_unpack_array)
+                return _DAY.decode(body)
         except msgspec.DecodeError as error:
             raise InputError(f"a stored day is damaged: {error}") from error
         raise InputError(f"a stored day has format version {version}; upgrade jumpmon to read it")
@@ -76,4 +76,8 @@ def _pack_array(array: NDArray[Any]) -> tuple[str, bytes]:
 
 
 def _unpack_array(_: type, packed: tuple[str, bytes]) -> NDArray[Any]:
-    return np.frombuffer(packed[1], np.dtype(packed[0]))
+    return np.frombuffer(packed[1], packed[0])
+
+
+_VERSIONED: Final = msgspec.msgpack.Decoder(tuple[int, msgspec.Raw])
+_DAY: Final = msgspec.msgpack.Decoder(DaySnapshot, dec_hook=_unpack_array)

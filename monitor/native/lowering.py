@@ -27,6 +27,7 @@ from monitor.native import (
 
 _SCALARS: Final = {int: types.int64, float: types.float64, bool: types.boolean}
 _LONG: Final = cgutils.intp_t(2000)
+_ARENA: Final = ir.ArrayType(cgutils.int8_t, 2**20)
 _CONTIGUOUS: Final = cgutils.int32_t(1)  # NPY_ARRAY_C_CONTIGUOUS
 
 
@@ -170,26 +171,41 @@ def _call(builder: Any, name: str, returned: Any, *arguments: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
-def _latest_scratch(module: ir.Module) -> Any:
-    """Each block begins with the address of the one before. The GIL guards this list."""
-    if (latest := module.globals.get("latest_scratch")) is None:
-        latest = ir.GlobalVariable(module, cgutils.voidptr_t, "latest_scratch")
-        latest.linkage, latest.initializer = "common", cgutils.voidptr_t(None)
-    return latest
+def _variable(module: ir.Module, name: str, kind: Any) -> Any:
+    """One for the whole library, which the GIL guards."""
+    if (variable := module.globals.get(name)) is None:
+        variable = ir.GlobalVariable(module, kind, name)
+        variable.linkage, variable.initializer, variable.align = "common", kind(None), 64
+    return variable
 
 
 def _lower_scratch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """From the arena, which stays in the cache, or else from the heap."""
     lengths, size = _lengths(context, builder, signature.args[0], arguments[0]), cgutils.intp_t
-    floats = builder.add(functools.reduce(builder.mul, lengths), size(2))
-    block = _call(builder, "calloc", cgutils.voidptr_t, floats, size(8))
-    latest = _latest_scratch(builder.module)
-    builder.store(builder.load(latest), builder.bitcast(block, latest.type))
-    builder.store(block, latest)
-    return _array(context, builder, signature.return_type, builder.gep(block, [size(16)]), lengths)
+    lines = builder.udiv(builder.add(functools.reduce(builder.mul, lengths), size(7)), size(8))
+    length, used = builder.mul(lines, size(64)), _variable(builder.module, "arena_used", size)
+    start, data = builder.load(used), cgutils.alloca_once(builder, cgutils.voidptr_t)
+    fits = builder.icmp_unsigned("<=", length, builder.sub(size(_ARENA.count), start))
+    with builder.if_else(fits) as (in_arena, on_heap):
+        with in_arena:
+            builder.store(builder.add(start, length), used)
+            block = builder.gep(_variable(builder.module, "arena", _ARENA), [size(0), start])
+            cgutils.memset(builder, block, length, 0)
+            builder.store(block, data)
+        with on_heap:  # each block begins with the address of the one before
+            block = _call(
+                builder, "calloc", cgutils.voidptr_t, builder.add(lines, size(1)), size(64)
+            )
+            latest = _variable(builder.module, "latest_scratch", cgutils.voidptr_t)
+            builder.store(builder.load(latest), builder.bitcast(block, latest.type))
+            builder.store(block, latest)
+            builder.store(builder.gep(block, [size(16)]), data)
+    return _array(context, builder, signature.return_type, builder.load(data), lengths)
 
 
 def _free_scratch(builder: Any) -> None:
-    latest = _latest_scratch(builder.module)
+    builder.store(cgutils.intp_t(0), _variable(builder.module, "arena_used", cgutils.intp_t))
+    latest = _variable(builder.module, "latest_scratch", cgutils.voidptr_t)
     test, free, done = (builder.append_basic_block() for _ in range(3))
     builder.branch(test)
     builder.position_at_end(test)

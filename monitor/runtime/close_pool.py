@@ -15,7 +15,9 @@ import threading
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass
+from itertools import cycle
 from typing import Any, Final
 
 import msgspec
@@ -30,6 +32,7 @@ _DAYS_A_JOB: Final = 32
 _RESULTS_A_JOB: Final = 2000  # so that alerts do not wait for a job to fill
 _JOBS_AHEAD: Final = 32  # so that the engine goes on while a day's closes are worked off
 _MOST_WORKERS: Final = 8  # one engine keeps no more busy
+_PIPE_BYTES: Final = 2**20  # so that a worker need not wait for a thread of ours to get the GIL
 _MARK: Final = b"jumpmon bytes "
 ONE_THREAD: Final = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
@@ -55,14 +58,36 @@ def with_pooled_sessions(results: Iterable[Result]) -> Iterator[Result | Session
             closes += 1
             if closes >= IN_PROCESS and workers > 1:
                 break
-    jobs: deque[tuple[list[Result], Future[list[bytes]]]] = deque()
-    with closing(_Pool(workers)) as pool:
+    jobs: deque[_Job] = deque()
+    with closing(_Pool(workers - 1)) as pool:
         for some in _in_jobs(remaining):
-            jobs.append((some, pool.submit([x for x in some if isinstance(x, DaySnapshot)])))
-            while jobs and (len(jobs) > _JOBS_AHEAD or jobs[0][1].done()):
-                yield from _joined(*jobs.popleft())
-        while jobs:
-            yield from _joined(*jobs.popleft())
+            days = [x for x in some if isinstance(x, DaySnapshot)]
+            jobs.append(_Job(some, days, pool.submit(days)))
+            yield from _finished(jobs, _JOBS_AHEAD)
+        yield from _finished(jobs, 0)
+
+
+@dataclass(slots=True)
+class _Job:
+    results: list[Result]
+    days: list[DaySnapshot]
+    answer: Future[list[SessionLine]]
+    lines: list[SessionLine] | None = None  # if it was worked out in this process
+
+
+def _finished(jobs: deque[_Job], most_left: int) -> Iterator[Result | SessionLine]:
+    """Rather than wait for a worker, this process does the last job that none has begun."""
+    while jobs and (len(jobs) > most_left or jobs[0].answer.done()):
+        unbegun = (x for x in reversed(jobs) if x.lines is None and x.answer.cancel())
+        if not jobs[0].answer.done() and (job := next(unbegun, None)):
+            job.lines = session_lines(job.days)
+            continue
+        job = jobs.popleft()
+        lines = iter(job.answer.result() if job.lines is None else job.lines)
+        for result in job.results:
+            yield result
+            if isinstance(result, DaySnapshot):
+                yield next(lines, None) or session_of(result)
 
 
 def _in_jobs(results: Iterable[Result]) -> Iterator[list[Result]]:
@@ -78,42 +103,47 @@ def _in_jobs(results: Iterable[Result]) -> Iterator[list[Result]]:
         yield some
 
 
-def _joined(results: list[Result], answer: Future[list[bytes]]) -> Iterator[Result | SessionLine]:
-    lines = iter(answer.result())
-    for result in results:
-        yield result
-        if isinstance(result, DaySnapshot):
-            yield next(lines, None) or session_of(result)
-
-
 class _Pool:
-    """A thread for each worker, started when the others are busy."""
+    """Two threads for each worker, so that its next job is at hand when it ends one."""
 
     def __init__(self, workers: int) -> None:
-        self._threads = ThreadPoolExecutor(workers, "close")
-        self._workers: dict[int, subprocess.Popen[bytes]] = {}
+        self._workers = [_Worker() for _ in range(max(workers, 1))]
+        turns, self._own = cycle(self._workers), threading.local()
+        self._threads = ThreadPoolExecutor(
+            2 * len(self._workers), "close", lambda: setattr(self._own, "worker", next(turns))
+        )
 
-    def submit(self, days: list[DaySnapshot]) -> Future[list[bytes]]:
-        """Their `session` events as JSON; or none, if the worker died or could not start."""
-        return self._threads.submit(self._ask, days)
+    def submit(self, days: list[DaySnapshot]) -> Future[list[SessionLine]]:
+        """Their `session` events; or none, if the worker died or could not start."""
+        return self._threads.submit(lambda: self._own.worker.ask(days) if days else [])
 
     def close(self) -> None:
         self._threads.shutdown(cancel_futures=True)
-        for worker in self._workers.values():
-            with suppress(OSError), worker:
-                worker.kill()
+        for process in filter(None, (worker.process for worker in self._workers)):
+            with suppress(OSError), process:
+                process.kill()
 
-    def _ask(self, days: list[DaySnapshot]) -> list[bytes]:
-        if not days:
-            return []
-        try:
-            if (thread := threading.get_ident()) not in self._workers:
-                command = sys.executable, "-P", "-c", f"import {__name__} as x; x.work()"
-                self._workers[thread] = subprocess.Popen(command, **worker_options())
-            _send(self._workers[thread].stdin, [day.to_bytes() for day in days])
-            return _receive(self._workers[thread].stdout)
-        except (OSError, EOFError):
-            return []
+
+class _Worker:
+    """Starts at its first job, and answers in the order asked."""
+
+    def __init__(self) -> None:
+        self.process: subprocess.Popen[bytes] | None = None
+        self._sending, self._receiving = threading.Lock(), threading.Lock()
+
+    def ask(self, days: list[DaySnapshot]) -> list[SessionLine]:
+        with suppress(OSError, EOFError), ExitStack() as stack:
+            with self._sending:
+                self.process = self.process or _start_worker()
+                _send(self.process.stdin, [day.to_bytes() for day in days])
+                stack.enter_context(self._receiving)
+            return _receive(self.process.stdout)
+        return []
+
+
+def _start_worker() -> subprocess.Popen[bytes]:
+    command = sys.executable, "-P", "-c", f"import {__name__} as x; x.work()"
+    return subprocess.Popen(command, pipesize=_PIPE_BYTES, **worker_options())
 
 
 def _send(pipe: Any, parts: list[bytes]) -> None:

@@ -65,6 +65,26 @@ def test_without_workers_the_closes_are_done_here(python, monkeypatch):
     assert pooled() == expected()
 
 
+def test_this_process_takes_the_jobs_that_wait_for_a_slow_worker(started, monkeypatch, tmp_path):
+    gate = tmp_path / "gate"
+    wait = f"import os, time\nwhile not os.path.exists({str(gate)!r}): time.sleep(0.01)"
+    (tmp_path / "sitecustomize.py").write_text(wait)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(close_pool, "_DAYS_A_JOB", 4)
+    here, session_lines = [], close_pool.session_lines
+
+    def noting(days):
+        here.extend(days)
+        if len(here) >= 40 - 3 - 2 * 4:  # all but the first three, and the worker's two jobs
+            gate.touch()
+        return session_lines(days)
+
+    monkeypatch.setattr(close_pool, "session_lines", noting)
+    assert pooled() == expected()
+    assert len({day.id for day in here}) == len(here) >= 29
+    assert len(started) <= 1
+
+
 def test_a_few_closes_start_no_process(started, monkeypatch):
     monkeypatch.setattr(close_pool, "IN_PROCESS", 40)
     assert pooled() == expected()

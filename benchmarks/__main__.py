@@ -12,7 +12,7 @@ import tempfile
 from importlib import import_module
 from pathlib import Path
 
-from benchmarks.harness import Bench, hardware
+from benchmarks.harness import Bench, cpu_ticks, hardware
 
 # Each is the module `speed_<row>`, whose docstring describes the work and the peer.
 ROWS = (
@@ -55,10 +55,15 @@ def main():
     for row in dict.fromkeys(rows):
         module = import_module(f"benchmarks.speed_{row}")
         print(f"\n{row}: {module.__doc__.strip()}\n", flush=True)
+        before = cpu_ticks()
         with tempfile.TemporaryDirectory(prefix="jumpmon-bench-") as folder:
             for figure in module.measure(Bench(Path(folder), options.quick, options.bars)):
                 print(figure.line(judged=not options.quick), flush=True)
                 missed |= figure.missed and not options.quick
+        busy, stolen = (now - then for now, then in zip(cpu_ticks(), before, strict=True))
+        print(
+            f"  The host kept back {stolen / max(busy + stolen, 1):.1%} of the CPU time asked for."
+        )
     sys.exit(int(missed))
 
 

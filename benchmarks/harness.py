@@ -61,6 +61,14 @@ def hardware():
     )
 
 
+def cpu_ticks():
+    """The busy time of all cores so far, and the time that a virtual machine's host kept back."""
+    user, nice, system, _, _, hard, soft, stolen = map(
+        int, Path("/proc/stat").read_text().split()[1:9]
+    )
+    return user + nice + system + hard + soft, stolen
+
+
 class Cost(NamedTuple):
     seconds: float
     megabytes: float  # peak resident, of the largest process

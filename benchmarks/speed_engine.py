@@ -1,10 +1,11 @@
 """Engine.process on arrays, one core, desk mode, from 10:30 after an untimed hour at the same pace.
 Peer: river's rolling mean and variance of each symbol's last 270 returns, and a z-score of every
-trade, on the same trades as Python lists.
+trade, on the same trades as Python lists. They take turns, so that drift hits both.
 """
 
 import math
 from collections import deque
+from functools import partial
 
 from benchmarks.harness import Figure, seconds_of
 from benchmarks.tapes import CLOSE_NS, OPEN_NS, WideTape
@@ -31,18 +32,23 @@ def _rates(bench, symbols, rate):
         engine.process(batch)
     length_ns = int(bench.size(10e6, 2e5) / (symbols * rate)) * SECOND_NS
     batches = list(tape.batches(start_ns, min(start_ns + length_ns, CLOSE_NS)))
-    seconds = seconds_of(lambda: deque(map(engine.process, batches), 0))
-    return sum(map(len, batches)) / seconds, _river_rate(batches[: bench.size(5, 1)])
+    turns, river = bench.size(5, 1), _river(symbols)
+    ours = peer = 0.0
+    for turn in range(turns):
+        share = batches[turn * len(batches) // turns : (turn + 1) * len(batches) // turns]
+        ours += seconds_of(partial(deque, map(engine.process, share), 0))
+        peer += river(batches[turn])
+    return sum(map(len, batches)) / ours, sum(map(len, batches[:turns])) / peer
 
 
-def _river_rate(batches):
+def _river(symbols):
+    """A function from the next batch to the seconds that it took."""
     from river import stats, utils
 
-    windows = [utils.Rolling(stats.Var, _WINDOW) for _ in batches[0].symbols]
-    last, alerts = [0.0] * len(windows), []
-    rows = [row for x in batches for row in zip(x.symbol.tolist(), x.price.tolist(), strict=True)]
+    windows = [utils.Rolling(stats.Var, _WINDOW) for _ in range(symbols)]
+    last, alerts = [0.0] * symbols, []
 
-    def score():
+    def score(rows):
         for symbol, price in rows:
             if last[symbol]:
                 change, window = math.log(price / last[symbol]), windows[symbol]
@@ -52,4 +58,8 @@ def _river_rate(batches):
                 window.update(change)
             last[symbol] = price
 
-    return len(rows) / seconds_of(score)
+    def seconds(batch):
+        rows = list(zip(batch.symbol.tolist(), batch.price.tolist(), strict=True))
+        return seconds_of(lambda: score(rows))
+
+    return seconds

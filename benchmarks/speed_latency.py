@@ -4,6 +4,7 @@ once while 5,000 XNYS symbols close (feed clock, so that the close can be staged
 Peer: a bare aiomqtt loop that decodes the same messages and echoes the confirming trades.
 """
 
+import gc
 import json
 import sys
 import time
@@ -77,6 +78,7 @@ def _history(start_ns, stocks):
 def _publish(desk, trades):
     """On a fixed schedule. Returns when each stamp was published."""
     payloads = [(format_time(trade[0]), live.plain_trade(*trade)) for trade in trades]
+    gc.freeze()  # or a collection of ours would count as either side's delay
     sent, started = {}, time.perf_counter()
     for row, (stamp, payload) in enumerate(payloads):
         time.sleep(max(started + row / _RATE - time.perf_counter(), 0))

@@ -1,7 +1,8 @@
 """The whole US list: one `jumpmon run`, with the default `max_symbols`, takes an XNYS day of 12,000
 symbols through Mosquitto as fast as it can. Each trades every 20 s; the open brings 200,000 trades
 a second, and at 14:00 all fall about 8% in ten minutes, at five times the pace. Memory is as in
-`market`. Growth is against the same day with 1,200 symbols, run before and after.
+`market`. Growth is against the same day with 1,200 symbols: the mean of three runs
+before and three after.
 """
 
 import json
@@ -30,7 +31,9 @@ _FALL = ((0, 1, 600, 3600), (0, -0.02, -0.08, -0.05))  # seconds into the crash,
 
 def measure(bench):
     symbols = bench.size(12_000, 60)
-    before, large, after = (_run_day(bench, symbols // part) for part in (10, 1, 10))
+    tenths = [10] * bench.size(3, 1)
+    small = [_run_day(bench, symbols // part) for part in (*tenths, 1, *tenths)]
+    large = small.pop(len(tenths))
     detail = f"{large.trades:,} trades of {symbols:,} symbols in {large.seconds:.0f} s"
     yield Figure("peak memory", large.megabytes, "MB", detail, at_most=1500)
     yield Figure("of the monitor's own process", large.own_megabytes, "MB", "")
@@ -38,7 +41,7 @@ def measure(bench):
     yield Figure("trades rejected, and events lost", large.lost, "", large.delivered, at_most=0)
     yield Figure("pages in the crash's first hour", large.pages, "", large.folded, at_least=1)
     for name in ("seconds", "megabytes"):
-        less, more = (getattr(before, name) + getattr(after, name)) / 2, getattr(large, name)
+        less, more = np.mean([getattr(day, name) for day in small]), getattr(large, name)
         detail = f"{more:.0f} against {less:.0f}"
         yield Figure(f"{name} at ten times the symbols", more / less, "x", detail, at_most=10)
 

@@ -56,6 +56,16 @@ def test_calls_keep_neither_memory_nor_references():
     assert sys.getrefcount(r) == before[1]
 
 
+@pytest.mark.parametrize("count", [43_000, 43_689, 43_690, 43_700, 66_000, 140_000])
+def test_scratch_arrays_are_sound_on_both_sides_of_the_arenas_end(count):
+    """It takes three arrays, and the arena holds 131,072 floats."""
+    r = np.random.default_rng(count).standard_normal(count)
+    q = np.abs(r[1:] + r[:-1]).sum() / ((np.abs(r[1:]) + np.abs(r[:-1])) / 2).sum()
+    first = stats.activity_index(r)
+    assert first.statistic == pytest.approx(np.log(2) / np.log(q), rel=1e-10)
+    assert stats.activity_index(r) == first
+
+
 def test_threads_do_not_disturb_each_other():
     days = list(np.random.default_rng(0).standard_t(3, (40, 5000)))
     with ThreadPoolExecutor(4) as threads:

@@ -4,7 +4,7 @@ import re
 import pytest
 from msgspec.structs import replace
 
-from monitor.events import Gap, Jump, MarketMove, Retraction, Session, Warmup
+from monitor.events import Gap, Jump, MarketMove, Retraction, Session, Warmup, encode_event
 from monitor.outputs import console
 from monitor.outputs.console import ConsolePrinter
 from tests.support import alerts
@@ -121,6 +121,18 @@ def test_many_closes_get_a_line_each_and_then_a_tally():
     assert lines[-1] == "folded    7 more closes; jumps: 7 present"
     one_by_one = printed(*[[SESSION]] * 30)
     assert (one_by_one.count("== IBM"), one_by_one.count(row)) == (12, 18)
+
+
+def test_events_as_json_print_as_the_events_do(monkeypatch):
+    monkeypatch.setattr(console, "ROWS", 20)
+    calm = replace(SESSION, verdicts=SESSION.verdicts | {"jumps": "absent"})
+    groups = [[SESSION] * 15, [SESSION] * 5, [calm, JUMP, SESSION, GAP], [calm] * 3]
+    printer = ConsolePrinter(stream := io.StringIO(), color=False)
+    for events in groups:
+        printer.show_lines(map(encode_event, events))
+    printer.flush()
+    assert stream.getvalue() == printed(*groups)
+    assert stream.getvalue().endswith("5 more closes; jumps: 4 absent, 1 present\n")
 
 
 @pytest.mark.parametrize("closes", [1, 50])

@@ -102,6 +102,14 @@ def test_a_fuller_or_a_live_day_replaces_a_replayed_one(store, days):
     assert [entry.event for entry in store.entries(0, 7)] == [live_session]
 
 
+def test_more_events_than_one_statement_takes_are_stored_once_and_replace_a_replays(store):
+    events = [replace(jump(1), id=f"e{number}") for number in range(4000)]
+    store.add(events[::1000])
+    entries = [Entry(10 + number, event, 1, 1) for number, event in enumerate(events * 2)]
+    store.commit(entries, {})
+    assert store.entries(0, 9000) == entries[:4000]
+
+
 def test_retention_keeps_the_newest_days_and_events(store, days):
     assert RetentionConfig().days >= 200
     store.add([*(part for pair in days for part in pair), *map(jump, range(10))])

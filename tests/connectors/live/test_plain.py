@@ -183,3 +183,24 @@ def test_a_long_array_reads_as_its_trades_do_one_by_one(usual):
 def test_a_byte_order_mark_and_an_empty_array_are_no_faults():
     assert read("\ufeff" + trade()) == read(trade())
     assert read("[]") == ([], 0, "")
+
+
+@given(st.lists(st.tuples(st.integers(0, 60), st.integers(1, 40)), min_size=1, max_size=12))
+def test_names_are_right_and_bounded_however_batches_swell_and_shrink(messages):
+    intake, before = new_intake()[0], 0
+    for first, count in messages:
+        names = [f"S{first + number}" for number in range(count)]
+        text = ",".join(trade(symbol=f'"{name}"') for name in names)
+        read_plain(f"[{text}]".encode(), intake)
+        batch, most, before = intake.take(), 4 * before + count, count
+        assert [row.symbol for row in rows_of(batch)] == names
+        assert len(batch.symbols) <= most
+
+
+def test_the_batches_of_a_burst_share_one_tuple_of_names():
+    intake, batches = new_intake()[0], []
+    for names in ("ABCD", "DB", "C"):
+        for name in names:
+            intake.add(SECOND_NS, name, 1.0, 0.0, None)
+        batches.append(intake.take())
+    assert batches[0].symbols is batches[1].symbols is batches[2].symbols

@@ -118,10 +118,16 @@ class _Pool:
         return self._threads.submit(lambda: self._own.worker.ask(days) if days else [])
 
     def close(self) -> None:
-        self._threads.shutdown(cancel_futures=True)
-        for process in filter(None, (worker.process for worker in self._workers)):
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        for process in self._processes():  # first, or a stalled one would hold its threads
+            process.kill()
+        self._threads.shutdown()
+        for process in self._processes():  # a thread may have started one meanwhile
             with suppress(OSError), process:
                 process.kill()
+
+    def _processes(self) -> list[subprocess.Popen[bytes]]:
+        return [worker.process for worker in self._workers if worker.process]
 
 
 class _Worker:

@@ -61,7 +61,11 @@ def connect_file(path: Path, schema: str, newest: int, *, write: bool) -> sqlite
         options = "immutable=1"  # a copy on a read-only disk: SQLite could not make its index
     with explained(path):
         uri = f"{path.resolve().as_uri()}?{options}"
-        connection = sqlite3.connect(uri, uri=True, timeout=30, check_same_thread=False)
+        # A writer's statements differ in their number of rows, and each holds on to its values.
+        kept = 12 if write else 128
+        connection = sqlite3.connect(
+            uri, uri=True, timeout=30, check_same_thread=False, cached_statements=kept
+        )
         try:
             _prepare(connection, path, schema, newest, write)
         except BaseException:

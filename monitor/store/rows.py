@@ -12,7 +12,7 @@ from monitor.store.database import pack_day
 from monitor.store.reader import Entry
 
 # Each statement lets go of the GIL, and must then wait for a busy event loop to give it back.
-_ROWS_A_STATEMENT: Final = 500
+_ROWS_A_STATEMENT: Final = 200
 _EVENT_MARKS: Final = "(?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
 
 

@@ -2,8 +2,10 @@
 
 import asyncio
 import os
+import signal
 import subprocess
 import sys
+import time
 from functools import cache
 
 import pytest
@@ -14,6 +16,7 @@ from monitor.runtime.closing import decoded, with_sessions
 from monitor.service import close_queue
 from monitor.store import Store
 from tests.engine.tapes import DAY, merged, only, run, walk
+from tests.support.processes import wait_for
 
 
 @cache
@@ -65,6 +68,13 @@ def test_without_workers_the_closes_are_done_here(python, monkeypatch):
     assert pooled() == expected()
 
 
+def test_several_workers_keep_the_order(started, monkeypatch):
+    monkeypatch.setattr(close_pool, "worker_count", lambda: 4)
+    monkeypatch.setattr(close_pool, "_DAYS_A_JOB", 2)
+    assert pooled() == expected()
+    assert 1 < len(started) <= 3
+
+
 def test_this_process_takes_the_jobs_that_wait_for_a_slow_worker(started, monkeypatch, tmp_path):
     gate = tmp_path / "gate"
     wait = f"import os, time\nwhile not os.path.exists({str(gate)!r}): time.sleep(0.01)"
@@ -83,6 +93,22 @@ def test_this_process_takes_the_jobs_that_wait_for_a_slow_worker(started, monkey
     assert pooled() == expected()
     assert len({day.id for day in here}) == len(here) >= 29
     assert len(started) <= 1
+
+
+def test_an_interruption_does_not_wait_for_a_stalled_worker(started, monkeypatch, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text("import os, time\ntime.sleep(60)\nos._exit(7)")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(close_pool, "_DAYS_A_JOB", 4)
+
+    def interrupted():
+        yield from results()
+        wait_for(lambda: started, "the worker")
+        time.sleep(0.5)  # for its thread to note it
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        list(close_pool.with_pooled_sessions(interrupted()))
+    assert [worker.returncode for worker in started] == [-signal.SIGKILL]
 
 
 def test_a_few_closes_start_no_process(started, monkeypatch):

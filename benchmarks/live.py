@@ -7,6 +7,7 @@ import time
 import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
@@ -171,8 +172,8 @@ def feed(desk, server, batches):
     return sent
 
 
-def wait_for_trades(server, count):
-    _poll(lambda: server.trades_seen() >= count, "the trades")
+def wait_for_trades(server, wanted):
+    _poll(lambda: server.trades_seen() >= wanted, "the trades")
 
 
 def wait_for_outputs(server):
@@ -205,12 +206,15 @@ class Day(NamedTuple):
 
 @contextmanager
 def _sampling(server):
-    """Its memory, each second. The peak comes while a forked child writes a checkpoint."""
+    """Its memory, each second; and each tenth at its peak, while a child writes a checkpoint."""
     samples, done = [], threading.Event()
 
     def sample():
-        while not done.wait(1):
-            samples.append(server.megabytes())
+        for tenth in count():
+            if done.wait(0.1):
+                return
+            if tenth % 10 == 0 or any(server.state.glob("journal/*.draft")):
+                samples.append(server.megabytes())
 
     with ThreadPoolExecutor(1) as thread:
         sampled = thread.submit(sample)

@@ -64,7 +64,7 @@ class ReplayResults:
         self._feed_events.clear()
         self._spool.seek(0)
         self._spool.truncate()
-        for result in map(decoded, results) if watched or self.request.speed else results:
+        for result in map(decoded, results) if watched else results:
             if self.request.keeps_days or not isinstance(result, DaySnapshot):
                 self._spool.write(pack_result(result))
             if isinstance(result, DaySnapshot):

@@ -35,8 +35,7 @@ def session_lines(days: Sequence[DaySnapshot]) -> list[SessionLine]:
     with suppress(Exception):
         lines = [encode_event(session) for session in close_days(days)]
         for line in lines:
-            if b"null" in line:  # as a number that is not finite is written
-                decode_event(line)
+            decode_event(line)
         return lines
     return [encode_event(session_of(day)) for day in days]
 

@@ -88,8 +88,7 @@ def finite(value: float | None) -> float:
 
 def _make_plain(fields: dict[str, Any]) -> None:
     for name in ("statistic", "z", "p_value"):
-        if type(value := fields[name]) is not float or value - value:  # true for NaN and infinity
-            fields[name] = finite(value)
+        fields[name] = finite(fields[name])
     if details := fields["details"]:
         fields["details"] = {k: x if isinstance(x, int) else finite(x) for k, x in details.items()}
 

@@ -142,6 +142,4 @@ def _grid_quality(analysis: Analysis) -> dict[str, float]:
 
 
 def _finite(values: dict[str, float]) -> dict[str, float]:
-    if math.isfinite(sum(values.values())):
-        return dict(zip(values, map(float, values.values()), strict=True))
     return {name: float(value) for name, value in values.items() if math.isfinite(value)}

@@ -9,12 +9,14 @@ import time
 from functools import cache
 
 import pytest
+from msgspec.structs import replace
 
 from monitor.engine import DaySnapshot
 from monitor.runtime import close_pool
-from monitor.runtime.closing import decoded, with_sessions
+from monitor.runtime.closing import decoded, session_lines, with_sessions
 from monitor.service import close_queue
 from monitor.store import Store
+from monitor.verdicts import close
 from tests.engine.tapes import DAY, merged, only, run, walk
 from tests.support.processes import wait_for
 
@@ -81,7 +83,7 @@ def test_this_process_takes_the_jobs_that_wait_for_a_slow_worker(started, monkey
     (tmp_path / "sitecustomize.py").write_text(wait)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(close_pool, "_DAYS_A_JOB", 4)
-    here, session_lines = [], close_pool.session_lines
+    here = []
 
     def noting(days):
         here.extend(days)
@@ -141,3 +143,12 @@ def test_a_live_close_reports_each_day_once_and_in_order(
     assert published == [x for x in expected() if getattr(x, "type", "") == "session"]
     assert (len(started), policies) == (2 + starved, [os.SCHED_IDLE] * 2)
     assert all(worker.returncode is not None for worker in started)
+
+
+def test_a_report_that_would_not_decode_becomes_undecided(monkeypatch):
+    close_days = close.close_days
+    monkeypatch.setattr(
+        close, "close_days", lambda days: [replace(x, trades="many") for x in close_days(days)]
+    )
+    [line] = session_lines(only(DaySnapshot, results())[:1])
+    assert set(decoded(line).verdicts.values()) == {"undecided"}
